@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from streamdither.frame import Plane
-from streamdither.inverse.asha import asha_steps
-from streamdither.inverse.fast_blind import fast_blind
-from streamdither.inverse.freitas import INTERVAL, freitas
-from streamdither.inverse.wavelet import wavelet
+from streamdither.inverse.published.asha import asha_steps
+from streamdither.inverse.published.fast_blind import fast_blind
+from streamdither.inverse.published.freitas import INTERVAL, freitas
+from streamdither.inverse.published.wavelet import wavelet
 from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim
 

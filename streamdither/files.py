@@ -93,3 +93,8 @@ def find_file(name: str | Path, folder: str) -> Path:
     if fold(path.name) not in ours:
         raise unknown(folder.removesuffix("s"), path.name, ours)
     return ours[fold(path.name)]
+
+
+def is_on_disk(name: str) -> bool:
+    """Whether a file or folder has this name, which may be any text that a user gave."""
+    return os.path.exists(name)  # noqa: PTH110, as Path.exists raises for a name that is too long

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["tests.processes"]
+
 ROOT = Path(__file__).parent.parent
 
 

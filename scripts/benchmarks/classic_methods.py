@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from streamdither.inverse.asha import asha
-from streamdither.inverse.fast_blind import fast_blind
-from streamdither.inverse.fourier import fourier
-from streamdither.inverse.freitas import freitas
 from streamdither.inverse.gaussian import gaussian
-from streamdither.inverse.stenger import stenger
-from streamdither.inverse.wavelet import wavelet
+from streamdither.inverse.published.asha import asha
+from streamdither.inverse.published.fast_blind import fast_blind
+from streamdither.inverse.published.fourier import fourier
+from streamdither.inverse.published.freitas import freitas
+from streamdither.inverse.published.stenger import stenger
+from streamdither.inverse.published.wavelet import wavelet
 from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim, uiqi
 

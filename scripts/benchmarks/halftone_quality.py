@@ -15,7 +15,7 @@ from PIL import Image
 from streamdither import Clip, Format, Frame, halftone
 from streamdither.arrays import array_of
 from streamdither.halftoning.nodes import Halftone
-from streamdither.halftoning.palettes import load_palette
+from streamdither.halftoning.palettes.reading import load_palette
 
 MEDIA = Path(__file__).parents[2] / "media"
 FRAMES = 60

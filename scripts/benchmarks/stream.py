@@ -9,11 +9,11 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
-from streamdither.carriers.stream_nodes import Decode, Encode
+from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame, Packets
-from streamdither.io.inputs import Input
-from streamdither.io.normalise import Wishes
+from streamdither.io.read.inputs import Input
+from streamdither.io.read.normalise import Wishes
 from streamdither.picture.convert import resize
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"

@@ -10,11 +10,11 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from streamdither.carriers.stream_nodes import Decode, Encode
+from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame
-from streamdither.io.inputs import Input
-from streamdither.io.normalise import Wishes
+from streamdither.io.read.inputs import Input
+from streamdither.io.read.normalise import Wishes
 from streamdither.metrics.nodes import Measure
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from PIL import Image
 
-from streamdither.inverse.network_inputs import Floats, binomial_blur, palette_steps
+from streamdither.inverse.learned.network_inputs import Floats, binomial_blur, palette_steps
 
 # Rows of weights centred on the current pixel, and their divisor.
 MATRICES = {

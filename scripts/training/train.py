@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from examples import load_photographs
-from streamdither.inverse.learned import FOLDER, VERSION
+from streamdither.inverse.learned.stored import FOLDER, VERSION
 
 PARTS = ("adaptive", "detector", "network", "bayer-network")
 # The step at which each leg ends. The learning rate falls to zero over a leg, and then restarts.

@@ -7,8 +7,9 @@ from PIL import Image
 
 from examples import Example, draw_example
 from streamdither.frame import Plane
-from streamdither.inverse import structure
-from streamdither.inverse.adaptive import (
+from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.learned import structure
+from streamdither.inverse.learned.adaptive import (
     BEFORE,
     MID_GREY,
     ORDERED_PASSES,
@@ -20,9 +21,8 @@ from streamdither.inverse.adaptive import (
     table_name,
     unmasked,
 )
-from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.network_inputs import Floats
-from streamdither.inverse.structure import CLASSES, REACH
+from streamdither.inverse.learned.network_inputs import Floats
+from streamdither.inverse.learned.structure import CLASSES, REACH
 
 CROP = 64
 FEW_LEVELS, MANY_LEVELS = (3, 4, 4, 5, 6), (8, 12, 16, 16, 32, 32, 32)

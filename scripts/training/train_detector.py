@@ -11,8 +11,8 @@ from train_adaptive import as_bytes
 
 from examples import draw_example, random_crop, random_plane
 from streamdither.frame import Plane
-from streamdither.inverse.network_inputs import Floats
-from streamdither.inverse.patterns import KINDS, PATTERNS, pattern_counts, shares_of
+from streamdither.inverse.detection.patterns import KINDS, PATTERNS, pattern_counts, shares_of
+from streamdither.inverse.learned.network_inputs import Floats
 
 CROP = 128
 LEVELS = (3, 4, 4, 6, 8, 16, 32)

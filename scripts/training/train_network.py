@@ -10,7 +10,7 @@ from soap import Soap
 from torch import Tensor, nn
 
 from examples import Example, draw_example
-from streamdither.inverse.network_inputs import FAMILIES, INPUT_PLANES, network_inputs
+from streamdither.inverse.learned.network_inputs import FAMILIES, INPUT_PLANES, network_inputs
 
 CHANNELS = 48
 GATES = 32

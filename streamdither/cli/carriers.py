@@ -28,6 +28,6 @@ def _is_rtp(name: str) -> bool:
 
 
 def _gives_h264(source: str) -> bool:
-    from streamdither.io.packet_reader import holds_lossy_h264
+    from streamdither.io.read.packets import holds_lossy_h264
 
     return _is_rtp(source) or holds_lossy_h264(Path(source))

@@ -15,7 +15,7 @@ class _ChunkedGraph(Graph):
         self._whole, self._open_executor = graph, partial(open_executor, arguments)
 
     def run(self, progress: Progress | None = None) -> Result:
-        from streamdither.experiment.chunks import run_in_chunks
+        from streamdither.parallel.chunks import run_in_chunks
 
         return run_in_chunks(self._whole, self._open_executor, progress or (lambda *_: None))
 

@@ -12,10 +12,10 @@ from streamdither.experiment.definition import Experiment, read_seeds
 from streamdither.experiment.folder import Folder
 from streamdither.experiment.plan import Plan
 from streamdither.experiment.recipe import Recipe
+from streamdither.experiment.report.worst import worst_frames
 from streamdither.experiment.results import Results
 from streamdither.experiment.sheets import write_sheets
 from streamdither.experiment.sweep import sweep, unfinished
-from streamdither.experiment.worst import worst_frames
 from streamdither.files import shipped
 
 log = logging.getLogger(__name__)
@@ -103,7 +103,7 @@ def _split(setting: str) -> tuple[str, str]:
 
 
 def _run(plan: Plan, folder: Folder, arguments: argparse.Namespace, tally: str) -> Results:
-    from streamdither.experiment.report import Report
+    from streamdither.experiment.report.page import Report
 
     def complete(recipes: list[Recipe], label: str) -> dict[str, str]:
         with console.progress_bar(label, "run") as progress:

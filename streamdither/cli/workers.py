@@ -7,7 +7,7 @@ from streamdither.errors import StreamditherError
 from streamdither.graph import options
 
 if TYPE_CHECKING:
-    from streamdither.experiment.executor import Executor
+    from streamdither.parallel.executor import Executor
 
 MOST_JOBS = 1024
 
@@ -23,9 +23,9 @@ def add_worker_arguments(parser: argparse.ArgumentParser, jobs_help: str) -> Non
 
 
 def open_executor(arguments: argparse.Namespace) -> "Executor":
-    from streamdither.experiment.cluster import Cluster
-    from streamdither.experiment.pool import Pool
     from streamdither.graph.runner import usable_cores
+    from streamdither.parallel.cluster import Cluster
+    from streamdither.parallel.pool import Pool
 
     if arguments.scheduler is not None:
         return Cluster(arguments.scheduler)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from streamdither.concealment.channels import cells
-from streamdither.concealment.guided import SQUARE, Guide
+from streamdither.concealment.raw.guided import SQUARE, Guide
 from streamdither.concealment.spatial import interpolate
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Mask, Plane
 from streamdither.picture.convert import resize
+from streamdither.picture.planes import cells
 
 INPAINTING_RADIUS = 3
 

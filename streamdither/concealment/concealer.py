@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from streamdither.concealment import baselines
-from streamdither.concealment.canvas import listed
-from streamdither.concealment.channels import cells, merge, split, subsamplings
 from streamdither.concealment.damage import Damage, shrink_between
-from streamdither.concealment.guided import SQUARE, Guide, GuidedRepair
-from streamdither.concealment.scratches import keep_received
+from streamdither.concealment.raw.bit_errors import keep_received
+from streamdither.concealment.raw.guided import SQUARE, Guide, GuidedRepair
+from streamdither.concealment.raw.padded import listed
 from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Plane, Region
 from streamdither.picture.convert import convert
+from streamdither.picture.planes import cells, merge, split, subsamplings
 
 USING_THE_COPY = ("guided", "copy")
 

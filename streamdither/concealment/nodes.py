@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from streamdither.concealment.channels import CONTINUOUS_FORMATS
 from streamdither.frame import Clip, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
+from streamdither.picture.planes import CONTINUOUS_FORMATS
 
 METHODS = ("guided", "none", "copy", "previous", "motion", "spatial", "telea", "navier-stokes")
 

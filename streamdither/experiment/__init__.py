@@ -1,1 +1,1 @@
-"""Sweeps over a pipeline's options, and transcodes cut into chunks."""
+"""Sweeps over a pipeline's options, and their results."""

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from streamdither import __version__
 from streamdither.errors import StreamditherError
-from streamdither.experiment.one_core import run_on_one_core
 from streamdither.experiment.recipe import Recipe, merge
 from streamdither.graph.runner import Progress
 from streamdither.limits import MAX_NODES
+from streamdither.parallel.one_core import run_on_one_core
 
 MOST_RUNS = 32  # bounds a task's memory, and the work that a stop throws away
 

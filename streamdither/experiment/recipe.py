@@ -1,7 +1,6 @@
 """The graph of one run, with a fingerprint for each node, so that runs can share their equals."""
 
 import hashlib
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -56,21 +55,11 @@ class Recipe:
         for feeder, _, _ in feeds:
             self._include(feeder, declared, inputs)
         settings, meaning = dict(node.settings), dict(node.settings)
-        for option, path in files_read_by(node).items():
+        for option, path in node.files_read().items():
             settings[option], meaning[option] = str(path), inputs.hash_of(path)
         self.nodes[name] = replace(node, settings=settings)
         fed_by = [(self.fingerprints[feeder], port) for feeder, _, port in feeds]
         self.fingerprints[name] = _digest((node.type.name, sorted(meaning.items()), fed_by))
-
-
-def files_read_by(node: Declaration) -> dict[str, Path]:
-    """By option, as whole paths, since workers have other working folders."""
-    return {
-        option: Path(value).absolute()
-        for option, value in node.settings.items()
-        # Path.exists would raise on an inline palette that is too long for a file's name.
-        if isinstance(value, str) and node.type.option(option).locate and os.path.exists(value)  # noqa: PTH110
-    }
 
 
 def merge(recipes: Iterable[Recipe]) -> tuple[dict[str, Declaration], dict[str, str]]:

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterable
 
 from streamdither.experiment.batches import batches_of
-from streamdither.experiment.executor import Executor
 from streamdither.experiment.folder import Folder
 from streamdither.experiment.recipe import Recipe
 from streamdither.graph.runner import Progress
+from streamdither.parallel.executor import Executor
 
 
 def unfinished(recipes: Iterable[Recipe], folder: Folder) -> list[Recipe]:

@@ -30,9 +30,8 @@ def all_nodes() -> dict[str, type[Node]]:
 
 @functools.cache
 def _own_nodes() -> dict[str, type[Node]]:
-    modules = (
-        f"streamdither.{file.parent.name}.{file.stem}" for file in PACKAGE.glob("*/*nodes.py")
-    )
+    files = (*PACKAGE.glob("*/*nodes.py"), *PACKAGE.glob("*/*/*nodes.py"))
+    modules = (".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts) for file in files)
     members = (
         member for module in sorted(modules) for member in vars(import_module(module)).values()
     )

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 from typing import NamedTuple
 
 from streamdither.errors import StreamditherError, blaming, unknown
+from streamdither.files import is_on_disk
 from streamdither.graph.node import Node, Port
 
 
@@ -16,6 +18,14 @@ class Declaration:
     type: type[Node]
     inputs: tuple[str, ...]
     settings: dict[str, object]
+
+    def files_read(self) -> dict[str, Path]:
+        """By option, as whole paths, since workers have other working folders."""
+        return {
+            option: Path(value).absolute()
+            for option, value in self.settings.items()
+            if isinstance(value, str) and self.type.option(option).locate and is_on_disk(value)
+        }
 
 
 class Outlet(NamedTuple):

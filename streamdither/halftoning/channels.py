@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
-from streamdither.halftoning.light import LUMA_WEIGHTS, to_light
 from streamdither.picture.colour import greys
+from streamdither.picture.light import LUMA_WEIGHTS, to_light
 from streamdither.picture.samples import weigh
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import load, store

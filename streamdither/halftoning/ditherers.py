@@ -6,18 +6,24 @@ from pathlib import Path
 
 from streamdither.errors import blaming
 from streamdither.frame import Plane
-from streamdither.halftoning import masks
-from streamdither.halftoning.grey_diffusion import diffuse_grey
+from streamdither.halftoning.diffusion.grey import diffuse_grey
+from streamdither.halftoning.diffusion.matrices import (
+    MATRICES,
+    Matrix,
+    Tap,
+    named_matrix,
+    parse_matrix,
+)
+from streamdither.halftoning.diffusion.palette import diffuse_to_palette
+from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory, recall
 from streamdither.halftoning.grids import Row, rows_of_file, rows_of_text
 from streamdither.halftoning.images import is_image
 from streamdither.halftoning.levels import Ladder, cut_of
-from streamdither.halftoning.matrices import MATRICES, Matrix, Tap, named_matrix, parse_matrix
 from streamdither.halftoning.nodes import Halftone
-from streamdither.halftoning.ordered import dither_in_order, unsharp
-from streamdither.halftoning.palette_diffusion import diffuse_to_palette
-from streamdither.halftoning.palette_patterns import Patterns
-from streamdither.halftoning.palette_table import nearest_indices, palette_table
-from streamdither.halftoning.steadiness import NO_MEMORY, Memory, recall
+from streamdither.halftoning.ordered import masks
+from streamdither.halftoning.ordered.grey import dither_in_order, unsharp
+from streamdither.halftoning.ordered.patterns import Patterns
+from streamdither.halftoning.palettes.matching import nearest_indices, palette_table
 
 
 @dataclass

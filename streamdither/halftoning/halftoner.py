@@ -11,11 +11,11 @@ from streamdither.frame import Clip, Format, Frame, Halftoning, Plane
 from streamdither.halftoning import channels
 from streamdither.halftoning.ditherers import Diffuser, ditherer_for
 from streamdither.halftoning.levels import ladder
-from streamdither.halftoning.light import darkest_first
 from streamdither.halftoning.nodes import Halftone
-from streamdither.halftoning.palette_choice import choose_palette
-from streamdither.halftoning.palettes import MAX_COLOURS, load_palette
+from streamdither.halftoning.palettes.choosing import choose_palette
+from streamdither.halftoning.palettes.reading import MAX_COLOURS, load_palette
 from streamdither.picture.convert import convert, shrink
+from streamdither.picture.light import darkest_first
 from streamdither.picture.palette import indexed
 from streamdither.picture.samples import enlarged
 

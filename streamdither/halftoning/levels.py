@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdither.halftoning.light import to_light
 from streamdither.picture.colour import greys
+from streamdither.picture.light import to_light
 
 STEP = 4096  # from one level to the next
 HEADROOM_BITS = 7  # a byte shifted up by this still fits a signed 16-bit word

@@ -9,11 +9,11 @@ from typing import Any
 from streamdither.frame import Clip, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node
+from streamdither.halftoning.diffusion.matrices import MATRICES
 from streamdither.halftoning.grids import grid_as_text
-from streamdither.halftoning.light import LUMINANCES
-from streamdither.halftoning.masks import MASK_METHODS, SCREEN_ANGLE, SCREEN_SIZE
-from streamdither.halftoning.matrices import MATRICES
-from streamdither.halftoning.palettes import MAX_COLOURS, PALETTES, palette_as_text
+from streamdither.halftoning.ordered.masks import MASK_METHODS, SCREEN_ANGLE, SCREEN_SIZE
+from streamdither.halftoning.palettes.reading import MAX_COLOURS, PALETTES, palette_as_text
+from streamdither.picture.light import LUMINANCES
 
 METHODS = (*MATRICES, *MASK_METHODS)
 

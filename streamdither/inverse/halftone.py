@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from streamdither.frame import Plane
-from streamdither.inverse.network_inputs import Floats
+from streamdither.inverse.learned.network_inputs import Floats
 
 
 @dataclass(frozen=True, eq=False)

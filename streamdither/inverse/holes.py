@@ -7,7 +7,7 @@ import numpy as np
 from streamdither.frame import Mask, Plane
 from streamdither.halftoning.api import halftone as dither
 from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.network_inputs import Floats, binomial_blur
+from streamdither.inverse.learned.network_inputs import Floats, binomial_blur
 
 ENOUGH_KNOWN = 0.7  # the share of a blur's weight that must fall on known dots to trust it alone
 

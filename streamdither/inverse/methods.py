@@ -18,10 +18,13 @@ METHOD_OPTIONS = {
     "fast-blind": ("sigma", "threshold", "gain"),
     "wavelet": ("matrix", "shrinkage"),
 }
+LEARNED = ("adaptive", "network")
 
 
 def function_of(method: str) -> Callable[..., Plane]:
     """The learned methods take a Halftone; the others take its plane of dots."""
     name = method.replace("-", "_")
-    function: Callable[..., Plane] = getattr(import_module(f"streamdither.inverse.{name}"), name)
+    package = "learned." if method in LEARNED else "" if method == "gaussian" else "published."
+    module = import_module(f"streamdither.inverse.{package}{name}")
+    function: Callable[..., Plane] = getattr(module, name)
     return function

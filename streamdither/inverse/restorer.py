@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamdither.frame import Format, Frame, Mask, Plane
-from streamdither.inverse.detection import Detector, Finding, declared
+from streamdither.inverse.detection.detector import Detector, Finding, declared
 from streamdither.inverse.halftone import Halftone
 from streamdither.inverse.holes import blanked, patched
 from streamdither.inverse.methods import function_of

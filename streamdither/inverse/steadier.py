@@ -7,7 +7,7 @@ So each pixel follows the new frame only as fast as the blurred difference says 
 import numpy as np
 
 from streamdither.frame import Plane
-from streamdither.inverse.network_inputs import Floats
+from streamdither.inverse.learned.network_inputs import Floats
 from streamdither.scanline.filters import Weights, convolve_separably, gaussian_taps
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.window import Window, inside, line, seal, sliding_window, store

@@ -11,8 +11,8 @@ from streamdither.graph import options
 from streamdither.graph.node import Node
 
 if TYPE_CHECKING:
-    from streamdither.io.inputs import Input
-    from streamdither.io.outputs import Output
+    from streamdither.io.read.inputs import Input
+    from streamdither.io.write.outputs import Output
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +54,8 @@ class Source(Node):
     _input: "Input | None" = None
 
     def open(self) -> Clip:
-        from streamdither.io.inputs import Input
-        from streamdither.io.normalise import Wishes
+        from streamdither.io.read.inputs import Input
+        from streamdither.io.read.normalise import Wishes
 
         if self.path is None:
             raise StreamditherError("there is nothing to read; name an input")
@@ -95,7 +95,7 @@ class Sink(Node):
     _output: "Output | None" = None
 
     def open(self, clip: Clip) -> None:
-        from streamdither.io.outputs import Output
+        from streamdither.io.write.outputs import Output
 
         if self.path is None:
             raise StreamditherError("there is nowhere to write; name an output")

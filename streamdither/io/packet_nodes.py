@@ -11,7 +11,7 @@ from streamdither.graph import options
 from streamdither.graph.node import Node, Port
 
 if TYPE_CHECKING:
-    from streamdither.io.packet_reader import PacketReader
+    from streamdither.io.read.packets import PacketReader
 
 PACKETS = Port("packets", "packets")
 
@@ -28,7 +28,7 @@ class PacketSource(Node):
     _reader: "PacketReader | None" = None
 
     def open(self) -> Clip:
-        from streamdither.io.packet_reader import PacketReader
+        from streamdither.io.read.packets import PacketReader
 
         if self.path is None:
             raise StreamditherError("there is nothing to read; name an input")
@@ -57,7 +57,7 @@ class PacketSink(Node):
     _pending: PendingFile | None = None
 
     def open(self, clip: Clip) -> None:
-        from streamdither.io.packet_writer import muxer_for
+        from streamdither.io.write.packets import muxer_for
 
         if self.path is None:
             raise StreamditherError("there is nowhere to write; name an output")
@@ -67,7 +67,7 @@ class PacketSink(Node):
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
         from streamdither.io.ffmpeg import explaining
-        from streamdither.io.packet_writer import write_packets
+        from streamdither.io.write.packets import write_packets
 
         assert self._pending
         with explaining(f"cannot write {self.path}"):

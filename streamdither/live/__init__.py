@@ -1,1 +1,1 @@
-"""Cameras, the window and the network."""
+"""Cameras, the window and the preview."""

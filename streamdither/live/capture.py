@@ -18,11 +18,11 @@ from av.video.stream import VideoStream
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
-from streamdither.io.inputs import Input
-from streamdither.io.normalise import Normaliser, Wishes
+from streamdither.io.read.inputs import Input
+from streamdither.io.read.normalise import Normaliser, Wishes
 from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, Shown, resampled
 from streamdither.live.devices import USUAL_RATE
-from streamdither.live.pacing import Pacer
+from streamdither.network.pacing import Pacer
 
 log = logging.getLogger(__name__)
 

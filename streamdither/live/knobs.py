@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from streamdither.graph.wiring import Declaration
-from streamdither.halftoning.palettes import PALETTES
+from streamdither.halftoning.palettes.reading import PALETTES
 from streamdither.inverse.methods import METHOD_OPTIONS
 
 Settings = Mapping[str, object]  # None restores an option's default

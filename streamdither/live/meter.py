@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from streamdither.frame import Format
-from streamdither.live.canvas import Panel, has_dots
 from streamdither.live.feed import Stamp
+from streamdither.live.overlay import Panel, has_dots
 from streamdither.metrics.psnr import psnr
 from streamdither.picture.convert import convert
 

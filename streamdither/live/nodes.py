@@ -16,10 +16,10 @@ from streamdither.graph.node import Node, Port
 from streamdither.io.nodes import Source
 from streamdither.limits import check_frame_size
 from streamdither.live.feed import Feed, Reader
-from streamdither.live.pacing import Pacer
+from streamdither.network.pacing import Pacer
 
 if TYPE_CHECKING:
-    from streamdither.io.normalise import Wishes
+    from streamdither.io.read.normalise import Wishes
     from streamdither.live.capture import Capture
     from streamdither.live.viewer import Viewer
 
@@ -76,9 +76,9 @@ class LiveSource(Node):
         return _size(self.size) if self.size else None
 
     def open(self) -> Clip:
-        from streamdither.io.normalise import Wishes
+        from streamdither.io.read.normalise import Wishes
         from streamdither.live import capture
-        from streamdither.picture.canvas import WHITE
+        from streamdither.picture.background import WHITE
 
         if self.duration == 0:
             raise StreamditherError("a duration of 0 holds no frames")
@@ -217,7 +217,7 @@ class Window(Node):
             self.ending.wait()
 
     def process(self, *frames: Frame) -> None:
-        from streamdither.live.canvas import Panel
+        from streamdither.live.overlay import Panel
 
         assert self._viewer
         panels = list(map(Panel, self._labels, frames))

@@ -22,11 +22,11 @@ from streamdither.graph.graph import Graph
 from streamdither.graph.node import Node
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import wire
-from streamdither.live.canvas import Panel
 from streamdither.live.feed import Feed
 from streamdither.live.knobs import Knob, Nodes, knobs_for
 from streamdither.live.meter import WARM_UP
 from streamdither.live.nodes import LiveSource, Window
+from streamdither.live.overlay import Panel
 from streamdither.live.recording import Tap
 from streamdither.live.viewer import Viewer
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Plane
-from streamdither.live.canvas import Canvas, Panel
 from streamdither.live.feed import Stamp
 from streamdither.live.meter import Meter
+from streamdither.live.overlay import Canvas, Panel
 from streamdither.live.recording import Recording
 from streamdither.live.screen import ESCAPE, Screen
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamdither.carriers.nodes import Embed, Extract
+from streamdither.carriers.watermark.nodes import Embed, Extract
 from streamdither.frame import Clip, Format, Frame, Region
 from streamdither.halftoning.nodes import Halftone
 from streamdither.picture.convert import shrink

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamdither.carriers import header, nodes
-from streamdither.carriers.low_bits import LowBits
-from streamdither.carriers.scramble import scramble
+from streamdither.carriers.pixels.low_bits import LowBits
+from streamdither.carriers.watermark import header, nodes
+from streamdither.carriers.watermark.scramble import scramble
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Halftoning
 from streamdither.halftoning.nodes import METHODS

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from streamdither.carriers import block_code
+from streamdither.carriers.spread import block_code
 from streamdither.errors import StreamditherError
 from streamdither.frame import Colour, Format, Frame
 from streamdither.picture.convert import convert

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from streamdither.concealment import fusion, matching, motion, prediction
-from streamdither.concealment.canvas import COPIED, GUESSED, INTACT, MARGIN, Canvas, listed
-from streamdither.concealment.scratches import keep_received
+from streamdither.concealment.raw import fusion, matching, motion, prediction
+from streamdither.concealment.raw.bit_errors import keep_received
+from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, Canvas, listed
 from streamdither.concealment.spatial import interpolate
 
 GRID = (3, 4)

@@ -10,7 +10,7 @@ import pytest
 
 from streamdither.cli import experiment as experiment_command
 from streamdither.cli.main import dispatch
-from streamdither.experiment.executor import Executor, perform
+from streamdither.parallel.executor import Executor, perform
 
 LINK = """
 [[node]]
@@ -113,7 +113,7 @@ def experiment(monkeypatch, here):
     def run(*words, plots=False):
         with monkeypatch.context() as patch:
             if not plots:
-                patch.setattr("streamdither.experiment.report.find_spec", lambda _: None)
+                patch.setattr("streamdither.experiment.report.page.find_spec", lambda _: None)
             return dispatch(["experiment", *map(str, words)])
 
     return run

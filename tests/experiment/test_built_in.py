@@ -6,8 +6,9 @@ from PIL import Image
 
 from streamdither import halftone, inverse_halftone
 from streamdither.concealment.nodes import METHODS as CONCEALMENTS
-from streamdither.experiment import charts, report
 from streamdither.experiment.definition import Experiment
+from streamdither.experiment.report import charts
+from streamdither.experiment.report.page import Report
 from streamdither.halftoning.nodes import METHODS as HALFTONES
 from streamdither.inverse.methods import METHOD_OPTIONS
 from streamdither.metrics.features import first_order, histogram
@@ -94,7 +95,7 @@ def test_diffusion_curves(experiment, images, tmp_path, monkeypatch):
         drawn.update({chart.name: chart for chart in wanted})
         return ()
 
-    monkeypatch.setattr(report.Report, "_plots", record)
+    monkeypatch.setattr(Report, "_plots", record)
     thinned = "--grid", "iterations=0,10,200"
     assert experiment("diffusion-curves", images[0], "--out", tmp_path, *thinned) == 0
     grey = np.array(Image.open(images[0]))

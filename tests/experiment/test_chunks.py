@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from streamdither.errors import StreamditherError
-from streamdither.experiment.chunks import run_in_chunks
-from streamdither.experiment.keyframes import chunks_of
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Sink, Source
 from streamdither.io.timeline import Shown
+from streamdither.parallel.chunks import run_in_chunks
+from streamdither.parallel.keyframes import chunks_of
 
 
 def dither(source, sink, **flags):

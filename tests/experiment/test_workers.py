@@ -14,9 +14,9 @@ import pytest
 
 from streamdither.cli.workers import open_executor
 from streamdither.errors import StreamditherError
-from streamdither.experiment.cluster import Cluster
-from streamdither.experiment.pool import Pool
 from streamdither.graph.graph import Graph
+from streamdither.parallel.cluster import Cluster
+from streamdither.parallel.pool import Pool
 
 psutil = pytest.importorskip("psutil")  # it comes with Dask
 

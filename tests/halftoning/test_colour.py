@@ -5,12 +5,12 @@ from PIL import Image
 from streamdither import halftone
 from streamdither.arrays import frame_of
 from streamdither.halftoning import channels
-from streamdither.halftoning.gamut import nearest_colours, nearest_mixes
-from streamdither.halftoning.masks import named_mask
-from streamdither.halftoning.palette_choice import choose_palette
-from streamdither.halftoning.palette_patterns import Patterns
-from streamdither.halftoning.palette_table import CELLS, palette_table
-from streamdither.halftoning.palettes import PALETTES, load_palette
+from streamdither.halftoning.ordered.masks import named_mask
+from streamdither.halftoning.ordered.patterns import Patterns
+from streamdither.halftoning.palettes.choosing import choose_palette
+from streamdither.halftoning.palettes.gamut import nearest_colours, nearest_mixes
+from streamdither.halftoning.palettes.matching import CELLS, palette_table
+from streamdither.halftoning.palettes.reading import PALETTES, load_palette
 
 FAMILIES = ["floyd-steinberg", "bayer-8"]
 

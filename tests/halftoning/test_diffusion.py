@@ -5,15 +5,15 @@ import pytest
 
 from streamdither import halftone
 from streamdither.frame import BLOCK
-from streamdither.halftoning.grey_diffusion import diffuse_grey
+from streamdither.halftoning.diffusion.grey import diffuse_grey
+from streamdither.halftoning.diffusion.lanes import LANES
+from streamdither.halftoning.diffusion.matrices import MATRICES, Tap, named_matrix, parse_matrix
+from streamdither.halftoning.diffusion.palette import diffuse_to_palette
+from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory
 from streamdither.halftoning.grids import rows_of_text
-from streamdither.halftoning.lanes import LANES
 from streamdither.halftoning.levels import STEP, ladder
-from streamdither.halftoning.matrices import MATRICES, Tap, named_matrix, parse_matrix
-from streamdither.halftoning.palette_diffusion import diffuse_to_palette
-from streamdither.halftoning.palette_table import CELLS, WHITE, palette_table
-from streamdither.halftoning.palettes import load_palette
-from streamdither.halftoning.steadiness import NO_MEMORY, Memory
+from streamdither.halftoning.palettes.matching import CELLS, WHITE, palette_table
+from streamdither.halftoning.palettes.reading import load_palette
 
 FLOYD_STEINBERG = named_matrix("floyd-steinberg")
 JARVIS = named_matrix("jarvis-judice-ninke")

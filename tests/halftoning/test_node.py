@@ -11,8 +11,8 @@ from PIL import Image
 from streamdither import Clip, Format, Frame, Graph, StreamditherError, halftone
 from streamdither.arrays import array_of, frame_of
 from streamdither.frame import Halftoning
+from streamdither.halftoning.diffusion.steadiness import block_changes
 from streamdither.halftoning.nodes import Halftone
-from streamdither.halftoning.steadiness import block_changes
 from streamdither.picture.convert import convert
 
 SIDE = 128

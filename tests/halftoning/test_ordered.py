@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from streamdither import halftone
-from streamdither.halftoning import masks
 from streamdither.halftoning.levels import STEP, ladder
-from streamdither.halftoning.ordered import dither_in_order, unsharp
+from streamdither.halftoning.ordered import masks
+from streamdither.halftoning.ordered.grey import dither_in_order, unsharp
 from streamdither.picture.colour import greys
 
 RAMP = np.tile(np.arange(256, dtype=np.uint8), (3, 1))

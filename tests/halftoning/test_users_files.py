@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 from streamdither import Graph, StreamditherError, halftone
-from streamdither.halftoning.masks import bayer
-from streamdither.halftoning.palettes import load_palette
+from streamdither.halftoning.ordered.masks import bayer
+from streamdither.halftoning.palettes.reading import load_palette
 
 COLOURS = [[255, 128, 0], [0, 0, 0], [17, 34, 51]]
 PICTURE = np.random.default_rng(0).integers(0, 256, (30, 40), np.uint8)

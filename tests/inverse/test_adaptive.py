@@ -3,12 +3,12 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdither import halftone, inverse_halftone
-from streamdither.halftoning.masks import named_mask
-from streamdither.inverse import adaptive as module
-from streamdither.inverse.adaptive import Table, adaptive, filtered, unmasked
+from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.learned import learned
-from streamdither.inverse.structure import CLASSES
+from streamdither.inverse.learned import adaptive as module
+from streamdither.inverse.learned.adaptive import Table, adaptive, filtered, unmasked
+from streamdither.inverse.learned.stored import learned
+from streamdither.inverse.learned.structure import CLASSES
 from streamdither.metrics.psnr import psnr
 
 BAYER = named_mask("bayer-8").thresholds

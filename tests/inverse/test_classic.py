@@ -6,13 +6,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 from skimage import data
 
-from streamdither.inverse import wavelet as winhd
-from streamdither.inverse.asha import asha, asha_steps
-from streamdither.inverse.fast_blind import fast_blind
-from streamdither.inverse.freitas import freitas
 from streamdither.inverse.gaussian import gaussian
-from streamdither.inverse.stenger import stenger
-from streamdither.inverse.wavelet import wavelet
+from streamdither.inverse.published import wavelet as winhd
+from streamdither.inverse.published.asha import asha, asha_steps
+from streamdither.inverse.published.fast_blind import fast_blind
+from streamdither.inverse.published.freitas import freitas
+from streamdither.inverse.published.stenger import stenger
+from streamdither.inverse.published.wavelet import wavelet
 from streamdither.metrics.psnr import psnr
 
 PHOTO = data.camera()[60:252, 150:342].copy()

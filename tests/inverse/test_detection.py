@@ -5,9 +5,9 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter
 
 from streamdither import halftone
-from streamdither.halftoning.masks import named_mask
-from streamdither.inverse.detection import FRAMES_PER_SEARCH, Detector
-from streamdither.inverse.patterns import FLAT, PATTERNS, pattern_counts
+from streamdither.halftoning.ordered.masks import named_mask
+from streamdither.inverse.detection.detector import FRAMES_PER_SEARCH, Detector
+from streamdither.inverse.detection.patterns import FLAT, PATTERNS, pattern_counts
 
 
 def examine(picture):

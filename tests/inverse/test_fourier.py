@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from streamdither.inverse.fourier import RESIDUE, fourier, mask_widths
 from streamdither.inverse.gaussian import gaussian
-from streamdither.inverse.screen_peaks import Peak, is_screen, screen_peaks
+from streamdither.inverse.published.fourier import RESIDUE, fourier, mask_widths
+from streamdither.inverse.published.screen_peaks import Peak, is_screen, screen_peaks
 from streamdither.metrics.psnr import psnr
 
 PHOTO = (data.camera()[40:240, 130:390] // 2 + 64).astype(np.uint8)

@@ -6,11 +6,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from streamdither import halftone, inverse_halftone
-from streamdither.halftoning.masks import named_mask
+from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.learned import FOLDER, learned
-from streamdither.inverse.network import network
-from streamdither.inverse.network_inputs import FAMILIES, network_inputs
+from streamdither.inverse.learned.network import network
+from streamdither.inverse.learned.network_inputs import FAMILIES, network_inputs
+from streamdither.inverse.learned.stored import FOLDER, learned
 from streamdither.metrics.psnr import psnr
 
 

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 from streamdither import halftone
-from streamdither.inverse import network
-from streamdither.inverse.adaptive import filtered
 from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.learned import network
+from streamdither.inverse.learned.adaptive import filtered
 from streamdither.metrics.psnr import psnr
 
 

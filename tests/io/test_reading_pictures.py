@@ -10,7 +10,7 @@ from PIL import Image, ImageCms, ImageOps
 
 from streamdither.arrays import array_of
 from streamdither.frame import Format
-from streamdither.io.tonemap import HLG, PQ, ToneMap
+from streamdither.io.read.tonemap import HLG, PQ, ToneMap
 from streamdither.picture.convert import convert
 
 

@@ -13,9 +13,9 @@ from PIL import Image
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame
 from streamdither.io.nodes import Source
-from streamdither.io.normalise import Wishes
+from streamdither.io.read.normalise import Wishes
+from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import mended, nominal_rate
-from streamdither.io.video_reader import VideoReader
 
 MOVING = "-f lavfi -i testsrc2=s=64x48:r=25:d=4"
 UNEVEN = [Fraction(hundredths, 100) for hundredths in (0, 4, 6, 30, 34, 150)]
@@ -163,7 +163,7 @@ def test_samples_span_the_stretch_and_leave_the_run_alone(write, name):
 
 
 def test_samples_of_a_costly_clip_with_one_keyframe_see_past_a_fade(ffmpeg, monkeypatch):
-    monkeypatch.setattr("streamdither.io.video_reader.CHEAP_PIXELS", 0)
+    monkeypatch.setattr("streamdither.io.read.video.CHEAP_PIXELS", 0)
     ffmpeg("-f lavfi -i color=white:s=32x32:d=4,fade=in:d=1 -sc_threshold 0 a.mp4")
     with closing(Source(path="a.mp4", format="grey")) as source:
         first, later = (frame.planes[0].mean() for frame in source.open().sample(8))

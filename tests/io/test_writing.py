@@ -14,7 +14,7 @@ from PIL import Image, ImageSequence
 from streamdither.arrays import array_of
 from streamdither.errors import StreamditherError
 from streamdither.frame import Colour, Format, Frame, Halftoning
-from streamdither.io import lzw
+from streamdither.io.write import lzw
 from streamdither.picture.convert import convert
 
 DOTS = Halftoning("floyd-steinberg")

@@ -18,9 +18,9 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Halftoning
 from streamdither.graph.graph import Graph
 from streamdither.halftoning.nodes import Halftone
-from streamdither.halftoning.palettes import load_palette
-from streamdither.live.canvas import LINE, STATUS_LINES, Canvas, Panel
+from streamdither.halftoning.palettes.reading import load_palette
 from streamdither.live.knobs import knobs_for
+from streamdither.live.overlay import LINE, STATUS_LINES, Canvas, Panel
 from streamdither.live.screen import Screen
 from streamdither.live.viewer import Viewer
 

@@ -3,7 +3,7 @@ import pytest
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Colour, Format, Frame, Halftoning
-from streamdither.picture.canvas import flatten, flatten_dots, letterbox
+from streamdither.picture.background import flatten, flatten_dots, letterbox
 from streamdither.picture.colour import rgb_from_yuv, yuv_from_rgb
 from streamdither.picture.convert import convert, resize, shrink
 from streamdither.picture.palette import indexed, palette_of_dots

@@ -10,12 +10,13 @@ from streamdither.carriers.stream.message import (
     Entry,
     Layout,
     Message,
-    Parity,
+    ParityRecord,
     Piece,
     slice_check,
 )
-from streamdither.carriers.stream.parity import FRAME_MODULUS, ParityDecoder, Slice, symbol_count
-from streamdither.carriers.stream.tiles import Copy
+from streamdither.carriers.stream.tiles import read_piece
+from streamdither.concealment.coded.copy import Copy
+from streamdither.fec.sliding_window import FRAME_MODULUS, ParityDecoder, Slice, symbol_count
 from streamdither.frame import Mask
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence, SliceHeader, read_slice_header
@@ -56,7 +57,7 @@ class Picture:
             return None
         copy = Copy.empty(sequence, self.pieces[0].cell, self.pieces[0].step)
         for piece in self.pieces:
-            copy.read(piece)
+            read_piece(copy, piece)
         return copy
 
 
@@ -85,7 +86,7 @@ class Assembly:
 
     def add_message(self, message: Message) -> None:
         for record in message.records:
-            if isinstance(record, Parity):
+            if isinstance(record, ParityRecord):
                 self._parity.add_parity(record)
             elif isinstance(record, Layout):
                 self._add_layout(record)

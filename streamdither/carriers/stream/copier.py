@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamdither.carriers.stream.message import CELLS, Piece
-from streamdither.carriers.stream.tiles import CODED, STILL, Copy, cell_means, tile_grid
+from streamdither.carriers.stream.tiles import write_pieces
+from streamdither.concealment.coded.copy import CODED, STILL, Copy, cell_means, tile_grid
 from streamdither.frame import Plane
 from streamdither.h264.headers import Sequence
 
@@ -46,7 +47,7 @@ class Copier:
             turn = np.arange(changed.size).reshape(rows, columns) * REFRESH // changed.size
             copy.tiles[~changed & (turn != frame % REFRESH)] = STILL
             anything_moved = bool(changed.any())
-        pieces = copy.write(frame, self._room)
+        pieces = write_pieces(copy, frame, self._room)
         if anything_moved:  # else the cost says nothing of what motion will cost
             self._adapt(sum(len(piece.coded) for piece in pieces))
         self._previous = planes

@@ -2,10 +2,11 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Self, get_args
 from uuid import UUID
 
 from streamdither.errors import StreamditherError
+from streamdither.fec.sliding_window import MOST_SYMBOLS, Parity
 from streamdither.h264 import sei
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import MOST_MACROBLOCKS
@@ -16,15 +17,13 @@ VERSION = 1
 DELAY = 2  # frames that a receiver may wait before it must show one
 TICKS = 90_000  # in a second
 LONGEST_WINDOW = 120  # frames that parity may reach back
-MOST_SYMBOLS = 4096  # under one parity symbol
 LARGEST_SYMBOL = 1200
 CELLS = (4, 8, 16, 32)
 LEAST_STEP = 4
 
 _CHECKSUM_SIZE = 4
 _LARGEST_NUMBER = 2**48
-_CHECK_BITS, _SYMBOL_COUNT_BITS = 11, 5
-MOST_SYMBOLS_A_SLICE = 1 << _SYMBOL_COUNT_BITS
+_CHECK_BITS = 11  # of an entry's sixteen; the rest count its symbols
 
 
 class _Reader:
@@ -152,15 +151,10 @@ class Piece:
         return cls(frame, cell, step, reader.number(), reader.number(1), reader.rest())
 
 
-@dataclass(frozen=True)
-class Parity:
-    """Consecutively numbered parity symbols, each a combination of the same source symbols."""
+class ParityRecord(Parity):
+    """Parity symbols as a message holds them."""
 
     TAG: ClassVar = 4
-    first_symbol: int
-    symbols: int
-    first_index: int
-    data: bytes
 
     def write(self, now: int) -> bytes:
         return _numbers(self.first_symbol, self.symbols, self.first_index) + self.data
@@ -170,8 +164,8 @@ class Parity:
         return cls(reader.number(), reader.number(1, MOST_SYMBOLS), reader.number(), reader.rest())
 
 
-Record = Setup | Layout | Piece | Parity
-_RECORDS: dict[int, type[Record]] = {kind.TAG: kind for kind in (Setup, Layout, Piece, Parity)}
+Record = Setup | Layout | Piece | ParityRecord
+_RECORDS: dict[int, type[Record]] = {kind.TAG: kind for kind in get_args(Record)}
 
 
 def write_record(record: Record, now: int) -> bytes:

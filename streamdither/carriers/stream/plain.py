@@ -10,12 +10,12 @@ from itertools import islice
 import av
 import numpy as np
 
-from streamdither.carriers.stream.tiles import MID_GREY
+from streamdither.concealment.coded.copy import MID_GREY
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
 from streamdither.io.ffmpeg import fraction, main_video_stream, open_input
-from streamdither.io.normalise import Normaliser, Wishes
-from streamdither.io.packet_reader import PROBED_PICTURES, PacketOrigin
+from streamdither.io.read.normalise import Normaliser, Wishes
+from streamdither.io.read.packets import PROBED_PICTURES, PacketOrigin
 
 LONGEST_GAP = 900  # frames that are filled in
 AS_YUV = Wishes(Format.YUV420)

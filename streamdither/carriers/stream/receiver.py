@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from streamdither.carriers.stream.follower import Follower
 from streamdither.carriers.stream.message import DELAY, read_message
 from streamdither.carriers.stream.plain import PlainDecoder
 from streamdither.carriers.stream.session import Manner, Received
+from streamdither.carriers.stream.tracker import Follower
 from streamdither.frame import Clip, Packets
 from streamdither.h264.units import SLICES, kind
 

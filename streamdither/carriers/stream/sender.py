@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamdither.carriers.stream.budget import Plan
 from streamdither.carriers.stream.copier import Copier
 from streamdither.carriers.stream.message import (
     DELAY,
@@ -14,22 +15,21 @@ from streamdither.carriers.stream.message import (
     Entry,
     Layout,
     Message,
-    Parity,
+    ParityRecord,
     Piece,
     Record,
     Setup,
     slice_check,
     write_record,
 )
-from streamdither.carriers.stream.parity import (
+from streamdither.errors import StreamditherError
+from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
     PREFIX_SIZE,
     ParityEncoder,
     Slice,
     symbol_count,
 )
-from streamdither.carriers.stream.plan import Plan
-from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.h264.encoder import Encoder
 from streamdither.h264.headers import Sequence, read_sequence, read_slice_header
@@ -175,7 +175,7 @@ class Sender:
         shares = Counter(lightest(plan.symbol_size) for _ in range(parity_symbols))
         parities = self._parity.parity(list(shares.values()))
         for index, parity in zip(shares, parities, strict=True):
-            contents[index].append(parity)
+            contents[index].append(ParityRecord(**vars(parity)))
         return [self._fitted(replace(blank, records=tuple(each))) for each in contents if each]
 
     def _fitted(self, message: Message) -> bytes:
@@ -183,6 +183,6 @@ class Sender:
         while len(unit := message.to_unit()) > self._plan.packet_size:
             message = replace(message, records=message.records[:-1])
         copy = sum(len(each.coded) for each in message.records if isinstance(each, Piece))
-        parity = sum(len(each.data) for each in message.records if isinstance(each, Parity))
+        parity = sum(len(each.data) for each in message.records if isinstance(each, ParityRecord))
         self.spent.update(copy=copy, parity=parity, signalling=len(unit) - copy - parity)
         return unit

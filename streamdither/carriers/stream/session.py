@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from streamdither.carriers.stream.assembly import Assembly
+from streamdither.carriers.stream.decoders import Playback
 from streamdither.carriers.stream.message import DELAY, TICKS, Message, Setup
-from streamdither.carriers.stream.playback import Playback
-from streamdither.carriers.stream.tiles import Copy
+from streamdither.concealment.coded.copy import Copy
 from streamdither.frame import DEFAULT_RATE, Colour, Format, Frame, Region
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.decoder import colour_of

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from streamdither.carriers.stream import message
-from streamdither.carriers.stream.follower import MOST_HELD
-from streamdither.carriers.stream.preview import CopyPreview
+from streamdither.carriers.stream.copy_picture import CopyPreview
 from streamdither.carriers.stream.session import LONGEST_OUTAGE
-from streamdither.carriers.stream.tiles import Copy
+from streamdither.carriers.stream.tiles import read_piece
+from streamdither.carriers.stream.tracker import MOST_HELD
+from streamdither.concealment.coded.copy import Copy
 from streamdither.errors import StreamditherError
 from streamdither.h264 import headers, sei, units
 from streamdither.h264.bits import MalformedError
@@ -117,7 +118,7 @@ def test_any_bytes_decode_as_a_piece(cell):
         copy = Copy.empty(sequence, cell, step)
         first, count = (int(n) for n in random.integers(0, copy.tiles.size + 2, 2))
         coded = (random.bytes(9), b"\xff" * 40, bytes(40), b"")[random.integers(4)]
-        copy.read(message.Piece(0, cell, step, first, count, coded))
+        read_piece(copy, message.Piece(0, cell, step, first, count, coded))
         assert np.count_nonzero(copy.tiles) in (0, count)
 
 

@@ -6,8 +6,8 @@ from functools import cache
 import av
 import numpy as np
 
+from streamdither.carriers.stream.budget import Plan
 from streamdither.carriers.stream.message import read_message
-from streamdither.carriers.stream.plan import Plan
 from streamdither.carriers.stream.receiver import Receiver
 from streamdither.carriers.stream.sender import Sender
 from streamdither.carriers.stream.session import Manner

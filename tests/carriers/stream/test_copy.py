@@ -5,11 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streamdither.carriers.stream import correction, motion
-from streamdither.carriers.stream.grids import pool
 from streamdither.carriers.stream.message import CELLS
-from streamdither.carriers.stream.tiles import CODED, MISSING, STILL, Copy, cell_means
-from streamdither.carriers.stream.warp import warp
+from streamdither.carriers.stream.tiles import read_piece, write_pieces
+from streamdither.concealment.coded import correction, motion
+from streamdither.concealment.coded.compensation import warp
+from streamdither.concealment.coded.copy import CODED, MISSING, STILL, Copy, cell_means
+from streamdither.concealment.coded.grids import pool
 from tests.carriers.stream.link import pan, texture
 
 SEQUENCE = SimpleNamespace(rows=8, columns=11)
@@ -53,13 +54,13 @@ def test_each_piece_decodes_alone(step, extreme):
     harsh = [255 * (texture(*plane.shape, 1) > 128).astype(np.uint8) for plane in picture()]
     sent = copy_of(tuple(harsh) if extreme else picture(), 4, step)
     sent.tiles[random.random(sent.tiles.shape) < 0.3] = STILL
-    pieces = sent.write(0, room=60)
+    pieces = write_pieces(sent, 0, room=60)
     assert len(pieces) > 1
     assert sum(piece.tiles for piece in pieces) == sent.tiles.size
     for piece in pieces:
         assert len(piece.coded) <= 60
         got = Copy.empty(SEQUENCE, 4, step)
-        got.read(piece)
+        read_piece(got, piece)
         known = got.tiles != MISSING
         assert known.sum() == piece.tiles
         assert np.array_equal(got.tiles[known], sent.tiles[known])

@@ -11,14 +11,14 @@ from streamdither.carriers.stream.message import (
     Entry,
     Layout,
     Message,
-    Parity,
+    ParityRecord,
     Piece,
     Setup,
     read_message,
 )
 from streamdither.errors import StreamditherError
 from streamdither.h264 import sei
-from streamdither.io.packet_reader import PacketReader
+from streamdither.io.read.packets import PacketReader
 from tests.carriers.stream.link import plain_decode, receive, samples, without
 
 KEPT = Path(__file__).with_name("version-1.h264")
@@ -30,7 +30,7 @@ MESSAGE = Message(
         Setup(b"\x67sps", b"\x68pps"),
         Layout(299, -3, 0, 1000, (Entry(200, 8, 0x7FF), Entry(1, 32, 0))),
         Piece(298, 8, 24, 0, 396, b"\0\0\0\1"),
-        Parity(900, 140, 7, bytes(50)),
+        ParityRecord(900, 140, 7, bytes(50)),
     ),
 )
 

@@ -10,7 +10,7 @@ import pytest
 
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
-from streamdither.io.packet_reader import PacketReader, holds_lossy_h264
+from streamdither.io.read.packets import PacketReader, holds_lossy_h264
 
 FRAMES = 30
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamdither.carriers.stream.message import DELAY, Parity, Piece
+from streamdither.carriers.stream.message import DELAY, ParityRecord, Piece
 from streamdither.errors import StreamditherError
 from streamdither.h264.units import KEY_SLICE, SEI, join_annex_b, kind
 from tests.carriers.stream.link import RATE, is_slice, pan, plain_decode, records, send
@@ -71,7 +71,7 @@ def test_still_areas_cost_next_to_nothing_in_the_copy():
 
 def test_each_protection_can_be_left_out():
     assert not records(flat(send(pan(), copy=0)), Piece)
-    assert not records(flat(send(pan(), parity=0)), Parity)
+    assert not records(flat(send(pan(), parity=0)), ParityRecord)
     assert SEI not in map(kind, flat(send(pan(), copy=0, parity=0)))
 
 

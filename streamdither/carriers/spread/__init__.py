@@ -1,0 +1,1 @@
+"""The `spread` carrier: a spread-spectrum watermark that survives JPEG."""

@@ -1,0 +1,31 @@
+"""The copy as a picture, for people to look at."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdither.concealment.coded.copy import CODED, MID_GREY, Copy
+from streamdither.frame import Clip, Plane
+
+
+class CopyPreview:
+    """Draws each dot as a square. Tiles that are still, or lost, keep their last dots."""
+
+    def __init__(self, clip: Clip) -> None:
+        shapes = ((-(-clip.height // by), -(-clip.width // by)) for by in (1, 2, 2))
+        self.planes: tuple[Plane, ...] = tuple(np.full(s, MID_GREY, np.uint8) for s in shapes)
+
+    def update(self, copy: Copy) -> None:
+        tones = np.clip(copy.levels * copy.step, 0, 255).astype(np.uint8)
+        drawn = []
+        for index, plane in enumerate(self.planes):
+            tile = copy.cell if index else 2 * copy.cell
+            fresh = _enlarged(copy.tiles == CODED, tile, plane)
+            drawn.append(np.where(fresh, _enlarged(tones[index], copy.cell, plane), plane))
+        self.planes = tuple(drawn)
+
+
+def _enlarged(grid: NDArray[Any], side: int, like: Plane) -> NDArray[Any]:
+    rows, columns = (np.arange(length) // side for length in like.shape)
+    return grid.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip")

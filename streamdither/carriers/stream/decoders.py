@@ -1,0 +1,128 @@
+"""Two decoders: one that waits until it can be exact, and one that cannot wait.
+
+The exact decoder is only ever given whole frames, in order, so it needs no repair; after a loss
+it stands still until parity has rebuilt what is missing, and then catches up. Meanwhile the
+draft decoder shows what it can. It starts from the last exact picture, and each concealed
+picture is fed back to it, so that later frames predict from the repair and not from the damage.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamdither.carriers.stream.assembly import Assembly, Picture
+from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW, Setup
+from streamdither.concealment.coded.copy import MID_GREY
+from streamdither.concealment.coded.correction import correct
+from streamdither.concealment.coded.motion import conceal
+from streamdither.frame import Mask, Plane
+from streamdither.h264.decoder import ChainDecoder, Decoded, Motion
+from streamdither.h264.headers import MACROBLOCK
+
+MOST_REDRAFTED = 6  # frames concealed anew when an earlier one turns exact
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """An uncropped picture, and how it came about."""
+
+    frame: int
+    planes: tuple[Plane, ...]
+    exact: bool
+    decoded: Decoded | None = None
+    lost: Mask | None = None  # the macroblocks that were concealed
+    guessed_motion: Motion | None = None
+
+
+class Playback:
+    """Makes the picture for each frame in turn. `guided` is false for FFmpeg's concealment."""
+
+    def __init__(self, assembly: Assembly, setup: Setup, guided: bool) -> None:
+        self._assembly, self._guided = assembly, guided
+        sequence = assembly.sequence
+        self._exact_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
+        self._draft_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
+        self._draft_reference: Shown | None = None  # what the draft decoder would predict from
+        self._exact_frame = -1  # the last that the exact decoder reached
+        self._fresh: Decoded | None = None  # its picture, until that has been put to use
+        self._shown: Shown | None = None
+
+    def can_be_exact(self, frame: int) -> bool:
+        """Decode exactly as far as possible, up to `frame`, and say whether that reached it."""
+        assembly = self._assembly
+        recent = range(frame, max(self._exact_frame, frame - LONGEST_WINDOW), -1)
+        keyframes = (n for n in recent if assembly.is_key(n) and assembly.is_whole(n))
+        for number in range(next(keyframes, self._exact_frame + 1), frame + 1):
+            if not assembly.is_whole(number):
+                break
+            decoded = self._exact_decoder.decode(assembly.pictures[number].units())
+            if decoded is None:
+                del assembly.pictures[number]  # whole by its checksums, yet not H.264
+                break
+            self._exact_frame, self._fresh = number, decoded
+        assembly.forget_before(max(self._exact_frame, frame - LONGEST_WINDOW))
+        return self._exact_frame == frame
+
+    def show(self, frame: int) -> Shown:
+        """The best picture that can be made now. Frames are asked for in order."""
+        self.can_be_exact(frame)
+        shown = self._shown or Shown(frame - 1, self._grey(), exact=False)
+        if self._fresh and frame - self._exact_frame <= MOST_REDRAFTED:
+            shown = Shown(self._exact_frame, self._fresh.planes, exact=True, decoded=self._fresh)
+        while shown.frame < frame:
+            shown = self._draft(shown.frame + 1, shown)
+        self._shown, self._fresh = shown, None
+        return shown
+
+    def _grey(self) -> tuple[Plane, ...]:
+        sequence, sides = self._assembly.sequence, (MACROBLOCK, MACROBLOCK // 2, MACROBLOCK // 2)
+        shapes = ((sequence.rows * side, sequence.columns * side) for side in sides)
+        return tuple(np.full(shape, MID_GREY, np.uint8) for shape in shapes)
+
+    def _draft(self, frame: int, previous: Shown) -> Shown:
+        assembly = self._assembly
+        picture = assembly.pictures.get(frame) or Picture()
+        decoded = self._decode_after(previous, frame)
+        lost = picture.lost(assembly.sequence) | (decoded is None)
+        planes, motion = decoded.planes if decoded else previous.planes, None
+        # When the link falls silent the picture holds, as it would at the end of the stream.
+        heard = any(frame + ahead in assembly.pictures for ahead in range(DELAY + 1))
+        if self._guided and heard:
+            copy = picture.copy(assembly.sequence)
+            if lost.any():
+                hints = self._motion_hints(frame, previous, decoded, lost)
+                planes, motion = conceal(planes, previous.planes, lost, hints, copy)
+            if copy:
+                planes = correct(planes, copy)
+        shown = Shown(frame, planes, False, decoded, lost, motion)
+        if decoded and planes is decoded.planes and not lost.any():
+            self._draft_reference = shown
+        return shown
+
+    def _decode_after(self, reference: Shown, frame: int) -> Decoded | None:
+        """Decode what there is of a frame, as if `reference` were the one before it."""
+        units = self._assembly.pictures[frame].units() if frame in self._assembly.pictures else []
+        if not units:
+            return None
+        if self._draft_reference is not reference or reference.frame != frame - 1:
+            self._draft_decoder.restart_from(reference.planes, self._assembly.frame_num(frame - 1))
+        self._draft_reference = None
+        return self._draft_decoder.decode(units)
+
+    def _motion_hints(
+        self, frame: int, previous: Shown, decoded: Decoded | None, lost: Mask
+    ) -> Motion:
+        """The motion of the frames before and after, and of this frame's intact part."""
+        hints = np.full((3, *lost.shape, 2), np.nan, np.float32)
+        if previous.guessed_motion is not None:
+            hints[0] = previous.guessed_motion
+        elif previous.decoded:
+            hints[0] = previous.decoded.motion
+        if decoded:
+            hints[1, ~lost] = decoded.motion[~lost]
+        if following := self._assembly.pictures.get(frame + 1):
+            intact = ~following.lost(self._assembly.sequence)
+            # Vectors do not depend on the reference's pixels, so any reference will do.
+            if (intact & lost).any() and (scouted := self._decode_after(previous, frame + 1)):
+                hints[2, intact] = scouted.motion[intact]
+        return hints

@@ -1,0 +1,152 @@
+"""The nodes at the two ends of the `stream` carrier."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from streamdither.carriers.stream import budget
+from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
+from streamdither.frame import Clip, Format, Frame, Origin, Packets
+from streamdither.graph import options
+from streamdither.graph.node import Node, Port
+from streamdither.io.packet_nodes import PACKETS
+
+log = logging.getLogger(__name__)
+
+REORDER_DEPTH = 16  # the most pictures that an H.264 decoder holds back
+NO_COPY = "this H.264 carries no copy so far, so FFmpeg conceals its losses"
+UNEVEN = (
+    "the frames come at %.3g a second, not %.3g, so the bit rate is off;"
+    " `--set source.fps=%.4g` evens them"
+)
+RATE_TOLERANCE = 0.1
+SETTLED = 2  # seconds, after which a few odd frames no longer sway the mean
+OUTCOME = "parity rebuilt {rebuilt_slices} slices; {exact} of {frames} frames are exact"
+
+
+class Encode(Node):
+    """Encode H.264 for a lossy link, with a dithered copy and parity in its SEI units."""
+
+    name = "encode"
+    inputs = (Port(formats=(Format.YUV420,)),)
+    outputs = (PACKETS,)
+
+    bitrate = options.bitrate(
+        None, "the total, copy and parity included; by default it suits the size"
+    )
+    keyint = options.integer(
+        budget.KEYINT, "frames from one keyframe to the next", least=1, most=2**20
+    )
+    copy = options.share(budget.COPY_SHARE, "of the bit rate, for the dithered copy", most=0.5)
+    parity = options.share(budget.PARITY_SHARE, "of the bit rate, for parity", most=0.7)
+    window = options.integer(
+        budget.WINDOW, "frames that parity reaches over", least=1, most=LONGEST_WINDOW
+    )
+    packet_size = options.integer(
+        budget.PACKET_SIZE, "bytes in the largest NAL unit", least=600, most=9000
+    )
+    header_size = options.integer(
+        0, "bytes that the network adds to each packet, to count them in the bit rate", most=200
+    )
+    per_frame = options.flag(False, "report each frame's bits too")
+
+    def open(self, clip: Clip) -> Clip:
+        from streamdither.carriers.stream.sender import Sender
+
+        self._budget = budget.Plan(
+            bitrate=self.bitrate or budget.usual_bitrate(clip),
+            rate=clip.rate.limit_denominator(budget.FINEST_RATE),
+            keyint=self.keyint,
+            packet_size=self.packet_size,
+            copy=self.copy,
+            parity=self.parity,
+            window=self.window,
+            header_size=self.header_size,
+        )
+        self._sender = Sender(clip, self._budget)
+        self._packets, self._seconds = 0, Fraction(0)
+        self._frames, self._is_uneven = 0, False
+        self._series: dict[str, list[int]] = {purpose: [] for purpose in self._sender.spent}
+        return replace(clip, halftoning=None, fragile=None, sample=None, has_alpha=False)
+
+    def process(self, frame: Frame) -> Packets:
+        before = self._sender.spent.copy()
+        units = tuple(self._sender.send(frame))
+        if self.per_frame:
+            for purpose, series in self._series.items():
+                series.append(8 * (self._sender.spent[purpose] - before[purpose]))
+        self._packets += len(units)
+        self._frames += 1
+        self._seconds += frame.duration
+        self._warn_if_uneven()
+        return Packets(units, frame.number, frame.time, frame.duration)
+
+    def _warn_if_uneven(self) -> None:
+        """Every frame has the same budget: to go by their times, x264 would hold one back."""
+        if self._seconds >= SETTLED and not self._is_uneven:
+            real, nominal = self._frames / self._seconds, self._budget.rate
+            if abs(real / nominal - 1) > RATE_TOLERANCE:
+                self._is_uneven = True
+                log.warning(UNEVEN, real, nominal, nominal)
+
+    def report(self) -> dict[str, Any]:
+        spent = self._sender.spent
+        total = spent.total() + self._packets * self._budget.packet_cost
+        totals = {f"{purpose}_bits": 8 * count for purpose, count in spent.items()} | {
+            "packets": self._packets,
+            "bitrate": round(8 * total / self._seconds) if self._seconds else 0,
+        }
+        per_frame = {f"{purpose}_bits": series for purpose, series in self._series.items()}
+        return {**totals, "per_frame": per_frame} if self.per_frame else totals
+
+
+class Decode(Node):
+    """Decode H.264 that has lost packets: rebuild what parity allows, and conceal the rest."""
+
+    name = "decode"
+    inputs = (PACKETS,)
+    outputs = (Port(), Port("copy"))
+    holds = DELAY + REORDER_DEPTH
+
+    conceal = options.choice(
+        "guided", "by the copy and the motion around, or by FFmpeg", among=("guided", "ffmpeg")
+    )
+    whole_copy = options.flag(
+        False, "wait for every frame's copy and draw it; else that port is grey"
+    )
+
+    def open(self, clip: Clip) -> Clip:
+        from streamdither.carriers.stream.copy_picture import CopyPreview
+        from streamdither.carriers.stream.receiver import Receiver
+        from streamdither.carriers.stream.session import Manner
+
+        self._receiver = Receiver(clip, Manner(self.conceal == "guided", self.whole_copy))
+        origin = clip.origin and Origin(clip.origin.path, clip.origin.start, clip.origin.duration)
+        self._clip = replace(self._receiver.clip, origin=origin, live=clip.live)
+        self._preview = CopyPreview(self._clip)
+        return self._clip
+
+    def run(self, pictures: Iterator[Packets]) -> Iterator[tuple[Frame, Frame]]:
+        for received in self._receiver.follow(pictures):
+            frame = self._fitted(received.frame)
+            if frame.number == 0 and self.conceal == "guided" and not self._receiver.protected:
+                log.warning(NO_COPY)
+            if received.copy:
+                self._preview.update(received.copy)
+            yield frame, replace(frame, planes=self._preview.planes, damage=None)
+        if self._receiver.protected:
+            log.info(OUTCOME.format(**self._receiver.counts))
+
+    def _fitted(self, frame: Frame) -> Frame:
+        """Take off the pixel that evened an odd size, or fit a sender that changed its size."""
+        from streamdither.picture.background import letterbox
+
+        width, height = self._clip.width, self._clip.height
+        if (frame.width, frame.height) == (width + width % 2, height + height % 2):
+            return replace(frame, planes=(frame.planes[0][:height, :width], *frame.planes[1:]))
+        return letterbox(replace(frame, damage=None), width, height)
+
+    def report(self) -> dict[str, Any]:
+        return {"protected": self._receiver.protected, **self._receiver.counts}

@@ -1,0 +1,1 @@
+"""Guided repair of H.264 macroblocks, inside the decoding loop."""

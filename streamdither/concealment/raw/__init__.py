@@ -1,0 +1,1 @@
+"""Guided repair of blocks of raw pixels."""

@@ -1,0 +1,180 @@
+"""Guided repair: the copy and the intact neighbours choose the motion, then correct the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamdither.concealment.damage import probe_blocks
+from streamdither.concealment.raw.fusion import fuse
+from streamdither.concealment.raw.motion import agreed_motion, estimate_motion, still_field
+from streamdither.concealment.raw.padded import (
+    COPIED,
+    GUESSED,
+    INTACT,
+    MARGIN,
+    Blocks,
+    Canvas,
+    listed,
+)
+from streamdither.concealment.raw.prediction import move_blocks
+from streamdither.frame import BLOCK, Mask, Plane
+from streamdither.scanline.jit import kernel
+
+SQUARE = BLOCK // 2  # pixels along a square of the terrain
+USUAL_NOISE = 8.0  # the variance to assume until a probe arrives
+MEMORY = 4  # how many cells the last estimate of that variance counts for
+CELL_WITHOUT_COPY = 4
+# Above 720p a block seldom straddles two motions, so searching its quarters is not worth the time.
+MOST_BLOCKS_TO_QUARTER = 3600
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A small picture of the whole frame, in continuous tone."""
+
+    planes: list[Plane]  # those of the frame, or only the first
+    shrink: int
+    missing: Mask | None = None  # by squares of half a block's side, two for each block each way
+
+
+class GuidedRepair:
+    """Repairs the frames of one clip, in their order. Without `fusing` it only moves blocks."""
+
+    def __init__(
+        self, grid: tuple[int, ...], subsamplings: tuple[int, ...], *, fusing: bool = True
+    ):
+        self._fusing = fusing
+        self._current, self._previous = (
+            [Canvas(grid, BLOCK // step) for step in subsamplings] for _ in range(2)
+        )
+        self._last_luma: Plane | None = None  # of the frame that the previous canvases hold
+        self._field = still_field(grid)
+        self._probes = probe_blocks(grid)
+        self._noise = [USUAL_NOISE for _ in subsamplings]
+
+    def repair(
+        self, planes: list[Plane], lost: Mask, previous: list[Plane] | None, guide: Guide | None
+    ) -> list[Plane]:
+        """New planes, in which only the lost blocks differ."""
+        blocks = listed(lost)
+        if guide:
+            self._measure_noise(planes, lost, guide)
+        terrains = self._sketch(planes, lost, blocks, guide)
+        shrink = guide.shrink if guide else CELL_WITHOUT_COPY
+        if previous is not None:
+            self._recall(previous)
+            luma, old_luma = self._current[0].samples, self._previous[0].samples
+            quarters = self._fusing and lost.size <= MOST_BLOCKS_TO_QUARTER
+            estimate_motion(
+                luma,
+                old_luma,
+                terrains[0],
+                blocks,
+                self._field,
+                shrink=shrink,
+                quarters=quarters,
+            )
+        for new, old, terrain, noise in zip(
+            self._current, self._previous, terrains, self._noise, strict=True
+        ):
+            if self._fusing:
+                before = None if previous is None else old.samples
+                fuse(new.samples, before, terrain, blocks, new.side, shrink, noise, self._field)
+            elif previous is not None:
+                move_blocks(new.samples, old.samples, blocks, new.side, self._field)
+        return self._finish()
+
+    def extrapolate(self, previous: list[Plane], before_that: list[Plane]) -> list[Plane]:
+        """A frame of which nothing arrived: the previous one, moving on as it was."""
+        nothing_lost = np.zeros(self._probes.shape, np.bool_)
+        blocks, terrain = listed(~nothing_lost), _terrain(_squares(nothing_lost), None)
+        self._recall(previous)
+        spare = self._current[0]
+        spare.load(before_that[0])
+        spare.extend()
+        luma = self._previous[0].samples
+        estimate_motion(luma, spare.samples, terrain, blocks, self._field)
+        field = agreed_motion(self._field)
+        for new, old, plane in zip(self._current, self._previous, previous, strict=True):
+            new.load(plane)
+            move_blocks(new.samples, old.samples, blocks, new.side, field)
+        return self._finish()
+
+    def forget(self) -> None:
+        """Say that the last result has been written to since."""
+        self._last_luma = None
+
+    def _finish(self) -> list[Plane]:
+        planes = [canvas.picture.copy() for canvas in self._current]
+        self._current, self._previous, self._last_luma = self._previous, self._current, planes[0]
+        return planes
+
+    def _recall(self, previous: list[Plane]) -> None:
+        for canvas, plane in zip(self._previous, previous, strict=True):
+            if previous[0] is not self._last_luma:
+                canvas.load(plane)
+            canvas.extend()
+
+    def _sketch(
+        self, planes: list[Plane], lost: Mask, blocks: Blocks, guide: Guide | None
+    ) -> list[Plane]:
+        """Fill the lost blocks with the copy, or else a guess. Returns each plane's terrain."""
+        copies = guide.planes if guide else []
+        squares = _squares(lost)
+        missing = squares & guide.missing if guide and guide.missing is not None else None
+        guided = _terrain(squares, missing)
+        blind = _terrain(squares, squares) if len(copies) < len(planes) else guided
+        for index, (canvas, plane) in enumerate(zip(self._current, planes, strict=True)):
+            canvas.load(plane)
+            holes: Mask | None = squares
+            if guide and index < len(copies):
+                canvas.paint(copies[index], guide.shrink, blocks)
+                holes = missing
+            if holes is not None:
+                canvas.guess(holes)
+            canvas.extend(1)
+        return [guided if index < len(copies) else blind for index in range(len(planes))]
+
+    def _measure_noise(self, planes: list[Plane], lost: Mask, guide: Guide) -> None:
+        """Whatever the halftone and its inverse, intact blocks show how wrong the copy is."""
+        usable = self._probes & ~lost
+        if guide.missing is not None:
+            usable &= ~guide.missing.reshape(len(lost), 2, -1, 2).any(axis=(1, 3))
+        probes = listed(usable)
+        for index, copy in enumerate(guide.planes):
+            side = self._current[index].side
+            total, count = _squared_error(planes[index], copy, probes, side, guide.shrink)
+            self._noise[index] = (total + MEMORY * self._noise[index]) / (count + MEMORY)
+
+
+def _squares(blocks: Mask) -> Mask:
+    return np.dstack([blocks, blocks]).reshape(len(blocks), -1).repeat(2, axis=0)
+
+
+def _terrain(lost: Mask, missing: Mask | None) -> Plane:
+    """With a canvas's margins, in which everything is a guess."""
+    terrain = np.full([count + 4 * MARGIN for count in lost.shape], GUESSED, np.uint8)
+    inner = terrain[2 * MARGIN : -2 * MARGIN, 2 * MARGIN : -2 * MARGIN]
+    inner[:] = INTACT - (INTACT - COPIED) * lost.view(np.uint8)
+    if missing is not None:
+        inner[missing] = GUESSED
+    return terrain
+
+
+@kernel
+def _squared_error(
+    plane: Plane, copy: Plane, blocks: Blocks, side: int, cell: int
+) -> tuple[float, int]:
+    """The sum of (cell's mean - copy)^2 over the blocks' whole cells, and their number."""
+    total, count, across = 0.0, 0, side // cell
+    for block in range(len(blocks)):
+        top, left = blocks[block, 0] * across, blocks[block, 1] * across
+        for row in range(top, min(top + across, plane.shape[0] // cell)):
+            for column in range(left, min(left + across, plane.shape[1] // cell)):
+                brightness = 0
+                for y in range(row * cell, (row + 1) * cell):
+                    for x in range(column * cell, (column + 1) * cell):
+                        brightness += plane[y, x]
+                total += (brightness / cell**2 - copy[row, column]) ** 2
+                count += 1
+    return total, count

@@ -1,0 +1,170 @@
+"""report.html: one file that needs nothing else, and the plots and stills beside it."""
+
+import io
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from PIL import Image
+
+from streamdither.experiment.report import charts, tables
+from streamdither.experiment.report.markup import Html, data_url, table, tag
+from streamdither.experiment.report.worst import WorstFrame
+from streamdither.experiment.results import Results
+from streamdither.graph.runner import Progress
+from streamdither.parallel.executor import Executor
+from streamdither.textfile import fold
+
+log = logging.getLogger(__name__)
+
+REPORT = "report.html"
+NO_PLOTS = "plots need matplotlib; install streamdither with the extra `plots`, and run this again"
+NOTHING_FROM_OUTSIDE = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+)
+LARGEST_STILL = (1280, 1280)
+STILL_QUALITY = 92
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawing:
+    """A task, since the plots would otherwise keep all cores but one idle for seconds."""
+
+    chart: charts.Chart
+    size: int = 1
+
+    def __call__(self, _: Progress) -> dict[str, bytes]:
+        from streamdither.experiment.report.plots import draw
+
+        return draw(self.chart)
+
+
+class Report:
+    def __init__(self, results: Results, worst: list[WorstFrame], executor: Executor) -> None:
+        self._results, self._worst, self._executor = results, worst, executor
+        self._pictures: dict[str, bytes] = {}
+        self._can_plot = find_spec("matplotlib") is not None
+
+    def write(self) -> None:
+        if not self._can_plot:
+            log.warning(NO_PLOTS)
+        page = self._page()
+        self._results.folder.replace_pictures(self._pictures)
+        self._results.folder.write(REPORT, f"<!doctype html>\n{page}\n".encode())
+
+    def _page(self) -> Html:
+        results, experiment = self._results, self._results.plan.experiment
+        sections: dict[str, Iterable[Html]] = {"Failed runs": tables.failure_table(results)}
+        if results.clips:
+            sections |= {
+                "Winners": tables.winners(results),
+                "Features": self._plots(charts.feature_charts(results)),
+                "Quality": self._plots(charts.quality_charts(results)),
+                "Over time": self._plots(charts.time_charts(results)),
+                "Worst frames": self._comparisons(),
+                "Tables": tables.figure_tables(results),
+            }
+        sections["To repeat it"] = self._provenance()
+        filled = {title: made for title, parts in sections.items() if (made := list(parts))}
+        head = tag(
+            "head",
+            tag("meta", charset="utf-8"),
+            tag("meta", http_equiv="Content-Security-Policy", content=NOTHING_FROM_OUTSIDE),
+            tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+            tag("title", experiment.name),
+            tag("style", _asset("report.css")),
+        )
+        notes = experiment.excerpt(), None if self._can_plot else f"the {NO_PLOTS}"
+        body = tag(
+            "body",
+            tag("h1", experiment.name),
+            tag("p", " ".join(experiment.description.split())),
+            tag("p", experiment.synopsis(), class_="aside"),
+            *(tag("p", f"{note[0].upper()}{note[1:]}.", class_="aside") for note in notes if note),
+            tag("nav", *(tag("a", title, href=f"#{fold(title)}") for title in filled)),
+            *(tag("section", tag("h2", t), *parts, id=fold(t)) for t, parts in filled.items()),
+            tag("script", _asset("report.js")),
+        )
+        return tag("html", head, body, lang="en")
+
+    def _plots(self, wanted: Iterable[charts.Chart]) -> Iterator[Html]:
+        if not self._can_plot:
+            return
+        drawings = [_Drawing(chart) for chart in wanted]
+        for drawing in drawings:
+            self._executor.submit(drawing)
+        outcomes = dict(self._executor.outcomes(lambda _: None))
+        for drawing in drawings:
+            # A cluster's workers need not have matplotlib.
+            chart, files = drawing.chart, outcomes[drawing].value or drawing(lambda *_: None)
+            self._pictures |= {f"plots/{chart.name}.{kind}": data for kind, data in files.items()}
+            yield tag(
+                "figure",
+                tag("img", src=data_url(files["svg"], "image/svg+xml"), alt=chart.title),
+                tag("figcaption", tag("strong", chart.title + ". "), chart.caption),
+                class_="plot wide" if chart.is_wide else "plot",
+            )
+
+    def _comparisons(self) -> Iterator[Html]:
+        for number, worst in enumerate(self._worst, 1):
+            thumbnails, captions = [], []
+            for place, view in enumerate(worst.views):
+                if png := worst.png(view, self._results):
+                    # A label may hold anything, so only its plainest letters go into the name.
+                    name = re.sub(r"[^a-z0-9]+", "-", view.label.lower())[:40]
+                    self._pictures[f"frames/{number}-{place}-{name}.png"] = png
+                    captions.append(view.label + (f", {view.psnr:.2f} dB" if view.psnr else ""))
+                    image = tag("img", src=data_url(_jpeg(png), "image/jpeg"), alt=captions[-1])
+                    thumbnails.append(tag("figure", image, tag("figcaption", captions[-1])))
+            if len(thumbnails) > 1:
+                yield _comparison(worst.title, captions, thumbnails)
+        if self._worst:
+            yield tag("p", "These are JPEG files. The exact frames are in frames/.", class_="aside")
+
+    def _provenance(self) -> Iterator[Html]:
+        manifest = self._results.folder.manifest()
+        facts = {name: ", ".join(labels) for name, labels in manifest["grid"].items()}
+        facts["seeds"] = ", ".join(map(str, manifest["seeds"]))
+        facts |= manifest["versions"] | {"platform": manifest["platform"]}
+        caption = "Settings and versions. experiment.json has every option of every node."
+        yield table(caption, ("name", "value"), facts.items(), "words")
+        hashes = ((Path(path).name, digest) for path, digest in manifest["inputs"].items())
+        yield table("Inputs", ("file", "SHA-256"), hashes, "words")
+
+
+def _comparison(title: str, captions: list[str], thumbnails: list[Html]) -> Html:
+    """report.js puts the two chosen thumbnails on the stage, and the slider wipes between them."""
+
+    def chooser(side: str) -> Html:
+        choices = (tag("option", caption) for caption in captions)
+        return tag("select", *choices, class_=side, aria_label=f"{side} picture")
+
+    slider = tag("input", type="range", min=0, max=100, value=50, aria_label="dividing line")
+    return tag(
+        "div",
+        tag("h3", title),
+        tag(
+            "div",
+            tag("div", chooser("left"), chooser("right"), class_="choosers"),
+            tag(
+                "div", tag("img", class_="right"), tag("img", class_="left"), slider, class_="stage"
+            ),
+            class_="wipe",
+        ),
+        tag("div", *thumbnails, class_="thumbnails"),
+        class_="comparison",
+    )
+
+
+def _jpeg(png: bytes) -> bytes:
+    image, file = Image.open(io.BytesIO(png)), io.BytesIO()
+    image.thumbnail(LARGEST_STILL)
+    image.save(file, "JPEG", quality=STILL_QUALITY, subsampling=0)
+    return file.getvalue()
+
+
+def _asset(name: str) -> Html:
+    return Html(Path(__file__).with_name(name).read_text(encoding="utf-8"))

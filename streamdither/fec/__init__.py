@@ -1,0 +1,1 @@
+"""Forward error correction: GF(256), Reed-Solomon, and a sliding-window code."""

@@ -1,0 +1,1 @@
+"""Error diffusion, to grey levels and to palettes."""

@@ -1,0 +1,1 @@
+"""Ordered dither, to grey levels and to palettes."""

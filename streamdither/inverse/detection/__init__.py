@@ -1,0 +1,1 @@
+"""Finds out whether a picture is dithered, and how."""

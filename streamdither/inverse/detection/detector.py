@@ -1,0 +1,191 @@
+"""Works out whether a picture is dithered, and how."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from streamdither.frame import Halftoning, Plane
+from streamdither.halftoning.ordered.masks import BAYER_SIDES, named_mask
+from streamdither.inverse.detection.dot_grid import DotGrid, find_grid
+from streamdither.inverse.detection.ordered_mask import (
+    CURSORY,
+    SCEPTICAL,
+    THOROUGH,
+    OrderedMask,
+    find_mask,
+    find_period,
+)
+from streamdither.inverse.detection.patterns import KINDS, log_odds
+from streamdither.inverse.detection.tones import Channel, Tones, find_tones
+from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.learned.network_inputs import Floats
+from streamdither.inverse.published.screen_peaks import Peak, is_screen, screen_peaks
+
+Kind = Literal["none", "diffusion", "ordered", "palette", "screen"]
+
+MATRIX_NAMES = {
+    "floyd-steinberg": "error diffusion like Floyd-Steinberg",
+    "serpentine": "serpentine error diffusion",
+    "wide": "error diffusion with a wide matrix",
+    "atkinson": "error diffusion like Atkinson's",
+    "unknown": "error diffusion or a noise mask",
+}
+METHOD_FAMILIES = {
+    **dict.fromkeys(("floyd-steinberg", "sierra-lite"), "floyd-steinberg"),
+    **dict.fromkeys(
+        ("jarvis-judice-ninke", "stucki", "burkes", "sierra", "two-row-sierra"), "wide"
+    ),
+    "atkinson": "atkinson",
+}
+FIXED_MASKS = (*BAYER_SIDES, "blue-noise", "freitas")
+
+MEMORY = 0.8  # of the odds from one frame to the next, so that a video's verdict holds still
+SURE = 0.95
+COARSEST_MASK = 8.5  # pixels between clustered dots; the learned methods have seen none coarser
+FRAMES_PER_SEARCH = 25  # for a screen, which is slow to find
+STRONG_PEAK = 0.35  # as a share of the strongest
+FAINTEST_SCREEN = 6  # in grey levels; windows and grilles in photographs make fainter waves
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    kind: Kind
+    description: str
+    channels: list[Channel]
+    halftones: list[Halftone]  # one for each channel
+    grid: DotGrid | None = None
+    peaks: list[Peak] = field(default_factory=list)
+
+
+def declared(plane: Plane, halftoning: Halftoning) -> Finding | None:
+    """What a frame says of itself, if that is all there is to know."""
+    method, step = halftoning.method, 255 / (halftoning.levels - 1)
+    if halftoning.dot_size > 1 or method not in (*FIXED_MASKS, *METHOD_FAMILIES):
+        return None
+    description, channels = f"{method} to {halftoning.levels} levels", [Channel(plane, step)]
+    if method in METHOD_FAMILIES:
+        return Finding(
+            "diffusion", description, channels, [Halftone(plane, METHOD_FAMILIES[method], step)]
+        )
+    family = "bayer" if method in BAYER_SIDES else "ordered"
+    halftone = Halftone(plane, family, step, named_mask(method).thresholds)
+    return Finding("ordered", description, channels, [halftone])
+
+
+class Detector:
+    """Examines the frames of one clip in turn."""
+
+    def __init__(self) -> None:
+        self._odds: Floats | None = None
+        self._peaks: list[Peak] = []
+        self._frames_to_next_search = 0
+
+    def examine(self, samples: Plane, dithered: bool = False) -> Finding:
+        """Of a grey or RGB picture. It may be known already that it is `dithered`."""
+        tones = find_tones(samples)
+        if not tones.busiest.step:
+            return _finding("diffusion" if dithered else "none", "one flat tone", tones)
+        if grid := find_grid(tones.busiest.dots):
+            tones = tones.shrunk(grid.shrunk)
+        chances = self._chances(tones)
+        if tones.levels and (ordered := _ordered(tones, chances, grid)):
+            return (ordered.kind == "screen" and self._screen(samples)) or ordered
+        # Without levels or a palette, dither cannot be told from grain, which must be left alone.
+        continuous = not (tones.levels or tones.colours)
+        dithered = dithered or (not continuous and chances["none"] < 0.5)
+        if (continuous or not dithered) and (screen := self._screen(samples)):
+            return screen
+        if not dithered:
+            return _finding("none", "no dither", tones, grid)
+        if tones.levels:
+            return _diffused(tones, chances, grid)
+        colours = f"{tones.colours} colours" if tones.colours else "a palette, since blurred"
+        return _finding("palette", f"dither to {colours}", tones, grid)
+
+    def _chances(self, tones: Tones) -> dict[str, float]:
+        odds = log_odds(tones.busiest.dots, two_levels=tones.levels == 2)
+        self._odds = odds if self._odds is None else MEMORY * self._odds + (1 - MEMORY) * odds
+        weights = np.exp(self._odds - self._odds.max())
+        return dict(zip(KINDS, (weights / weights.sum()).tolist(), strict=True))
+
+    def _screen(self, samples: Plane) -> Finding | None:
+        planes = [
+            np.ascontiguousarray(plane) for plane in np.moveaxis(np.atleast_3d(samples), 2, 0)
+        ]
+        if self._frames_to_next_search == 0:
+            self._frames_to_next_search = FRAMES_PER_SEARCH
+            found = [screen_peaks(plane) for plane in planes]
+            if not any(map(_shows_a_screen, found)):
+                self._peaks = []
+            elif not self._peaks:  # the first ones are kept, so that the filter holds still
+                self._peaks = sorted(set().union(*found), key=lambda peak: -peak.amplitude)
+        self._frames_to_next_search -= 1
+        if not self._peaks:
+            return None
+        description = (
+            f"a printer's screen, its dots {1 / self._peaks[0].frequency:.1f} pixels apart"
+        )
+        channels = [Channel(plane, 255) for plane in planes]
+        halftones = [Halftone(plane, "unknown") for plane in planes]
+        return Finding("screen", description, channels, halftones, peaks=self._peaks)
+
+
+def _shows_a_screen(peaks: list[Peak]) -> bool:
+    """A screen makes the strongest waves; in a page of text they are those of the lines."""
+    strong = [peak for peak in peaks if peak.amplitude > STRONG_PEAK * peaks[0].amplitude]
+    return is_screen(strong) and peaks[0].amplitude > FAINTEST_SCREEN
+
+
+def _ordered(tones: Tones, chances: dict[str, float], grid: DotGrid | None) -> Finding | None:
+    busiest = tones.busiest
+    if chances["none"] > 0.5:  # from as close as 3x3, clustered dots look like plain shapes
+        search = SCEPTICAL
+    else:
+        search = THOROUGH if chances["ordered"] + chances["unknown"] > 1 - SURE else CURSORY
+    period = find_period(busiest.dots, busiest.step, search)
+    if period is None:
+        return None
+    masks = [mask for channel in tones.channels if (mask := find_mask(channel.dots, period))]
+    if len(masks) < len(tones.channels):
+        return None
+    mask = masks[tones.channels.index(busiest)]
+    side = len(mask.thresholds)
+    name = f"{'Bayer' if mask.is_bayer else 'ordered'} dither with a period of {side}"
+    kind: Kind = "screen" if mask.is_coarser_than(COARSEST_MASK) else "ordered"
+    return _finding(kind, f"{name}, to {_depth(tones)}", tones, grid, masks=masks)
+
+
+def _diffused(tones: Tones, chances: dict[str, float], grid: DotGrid | None) -> Finding:
+    # What looks ordered but has no period is a mask too large to recover.
+    merged = chances | {"unknown": chances["unknown"] + chances["ordered"]}
+    family = max(MATRIX_NAMES, key=merged.__getitem__)
+    return _finding("diffusion", f"{MATRIX_NAMES[family]}, to {_depth(tones)}", tones, grid, family)
+
+
+def _depth(tones: Tones) -> str:
+    return f"{tones.levels} levels" + (" a channel" if len(tones.channels) > 1 else "")
+
+
+def _finding(
+    kind: Kind,
+    description: str,
+    tones: Tones,
+    grid: DotGrid | None = None,
+    family: str = "unknown",
+    masks: list[OrderedMask] | None = None,
+) -> Finding:
+    halftones = []
+    for number, channel in enumerate(tones.channels):
+        if channel.levels is None:
+            halftones.append(Halftone(channel.dots, "palette", channel.step, steps=tones.steps))
+        elif masks:
+            thresholds, is_bayer = masks[number]
+            halftones.append(
+                Halftone(channel.dots, "bayer" if is_bayer else "ordered", channel.step, thresholds)
+            )
+        else:
+            halftones.append(Halftone(channel.dots, family, channel.step))
+    if grid:
+        description += f", in dots of {grid.across.pitch:.3g} pixels"
+    return Finding(kind, description, tones.channels, halftones, grid)

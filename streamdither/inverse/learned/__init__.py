@@ -1,0 +1,1 @@
+"""Our trained methods, and their weights."""

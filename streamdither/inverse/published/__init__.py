@@ -1,0 +1,1 @@
+"""The inverse halftoning methods of the literature, one module each."""

@@ -1,0 +1,106 @@
+"""Finds the reader for a name, and gives the stretch of it that was asked for."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from streamdither.errors import StreamditherError
+from streamdither.frame import DEFAULT_RATE, Clip, Frame, Origin
+from streamdither.io.names import Numbered, images_named_by, is_image
+from streamdither.io.read.normalise import Wishes
+from streamdither.io.read.reader import Reader
+from streamdither.io.read.video import VideoReader
+from streamdither.io.timeline import cut, resampled
+
+
+class Input:
+    """The frames of a file, a sequence of images, or standard input (`-`)."""
+
+    def __init__(
+        self,
+        name: str,
+        wishes: Wishes | None = None,
+        *,
+        start: Fraction = Fraction(0),
+        duration: Fraction | None = None,
+        rate: Fraction | None = None,
+    ) -> None:
+        self._name, self._wishes = name, wishes or Wishes()
+        self._start, self._duration, self._rate = start, duration, rate
+        self.reader = self._open()
+        self.clip = self._describe(self.reader.clip)
+
+    def frames(self) -> Iterator[Frame]:
+        shown = self.reader.pictures(self._start)
+        if self._rate and not self.clip.still:
+            shown = resampled(shown, self._rate, self._start)
+        picture, frame = None, None
+        for number, each in enumerate(cut(shown, self._start, self._duration)):
+            if frame is None or each.picture is not picture:
+                picture, frame = each.picture, self.reader.frame(each.picture)
+            yield replace(frame, number=number, time=each.time, duration=each.duration)
+        if frame is None:
+            raise StreamditherError(
+                f"{self._name} has no frame {self._stretch()}; choose another start or duration"
+            )
+
+    def close(self) -> None:
+        self.reader.close()
+
+    def _open(self) -> Reader[Any]:
+        if self._name == "-":
+            if os.isatty(0):
+                raise StreamditherError("standard input is a terminal; pipe a video into it")
+            return VideoReader(None, self._wishes)
+        path = Path(self._name)
+        if path.exists() and not path.is_dir():
+            if is_image(path):
+                from streamdither.io.read.images import image_reader
+
+                if reader := image_reader(path, self._wishes):
+                    return reader
+            return VideoReader(path, self._wishes)
+        if images := images_named_by(path):
+            from streamdither.io.read.images import SequenceReader
+
+            return SequenceReader(images, self._wishes, self._rate or DEFAULT_RATE)
+        is_pattern = Numbered.parse(path) or "*" in path.name
+        fault = "matches no images" if is_pattern else "does not exist"
+        fault = "holds no images" if path.is_dir() else fault
+        raise StreamditherError(f"{self._name} {fault}")
+
+    def _describe(self, clip: Clip) -> Clip:
+        rate, length, origin = self._rate or clip.rate, clip.length, clip.origin
+        if not clip.still and (self._rate or self._start or self._duration):
+            length = None if (span := self._span()) is None else math.ceil(span * rate)
+        if origin:
+            origin = Origin(origin.path, origin.start + self._start, self._duration)
+        sample = self._sample if self.reader.rereadable else None
+        return replace(clip, rate=rate, length=length, origin=origin, sample=sample)
+
+    def _span(self) -> Fraction | None:
+        """How long the stretch lasts, as far as the input's word goes."""
+        if self.reader.seconds is None:
+            return self._duration
+        left = max(self.reader.seconds - self._start, Fraction(0))
+        return min(left, self._duration or left)
+
+    def _sample(self, count: int) -> Iterator[Frame]:
+        # With a reader of its own, sampling leaves the run's place in the input alone.
+        with closing(self._open()) as reader:
+            span = self._span() or reader.measure() - self._start
+            times = [self._start + span * Fraction(2 * n + 1, 2 * count) for n in range(count)]
+            pictures = reader.glimpses(times, self._start) if span > 0 and times else ()
+            for number, picture in enumerate(pictures):
+                yield replace(reader.frame(picture), number=number)
+
+    def _stretch(self) -> str:
+        start = f"from {float(self._start):g} s"
+        if self._duration is None:
+            return f"{start} on"
+        return f"{start} to {float(self._start + self._duration):g} s"

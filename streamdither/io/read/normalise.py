@@ -1,0 +1,199 @@
+"""Turns whatever a decoder gives into our frames, the way a player would show it."""
+
+import struct
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from av.video.frame import VideoFrame
+from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
+
+from streamdither.frame import Clip, Colour, Format, Frame, Plane
+from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
+from streamdither.io.read.tonemap import HLG, PQ, ToneMap
+from streamdither.limits import check_frame_size
+from streamdither.picture.background import WHITE, Rgb, flatten, letterbox
+from streamdither.picture.colour import usual_colour
+from streamdither.picture.convert import convert, resize
+
+Matrix = Literal["bt601", "bt709", "bt2020"]
+
+# By their numbers in ITU-T H.273. FCC (4) and SMPTE 240M (7) are within 1% of their neighbours.
+MATRICES: dict[int, Matrix] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709"}
+MATRICES |= {9: "bt2020", 10: "bt2020"}
+SWSCALE_MATRICES = {
+    "bt601": Colorspace.ITU601,
+    "bt709": Colorspace.ITU709,
+    "bt2020": Colorspace.BT2020,
+}
+PLAIN_420 = ("yuv420p", "yuvj420p", "yuva420p")
+ACCURATE = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a source's user asked of its frames."""
+
+    format: Format | None = None  # None is the nearest to what the input holds
+    background: Rgb | None = None  # None keeps transparency, in every format but a wished YUV
+    deinterlace: bool = True
+
+    def shape(self, clip: Clip) -> Clip:
+        """The clip that `conform` should make of an input."""
+        opaque = self.background is not None or self.format is Format.YUV420
+        format = clip.format
+        if opaque and clip.has_alpha and format is not Format.YUV420:
+            format = Format.RGB
+        format = self.format or format
+        colour = clip.colour
+        if format is Format.YUV420 and clip.format is not Format.YUV420:
+            colour = usual_colour(clip.width, clip.height)
+        return replace(clip, format=format, colour=colour, has_alpha=clip.has_alpha and not opaque)
+
+    def conform(self, frame: Frame, clip: Clip) -> Frame:
+        """The frame with the clip's size, format and alpha, which may change within an input."""
+        if not clip.has_alpha:
+            frame = flatten(frame, self.background or WHITE)
+        elif frame.alpha is None:
+            frame = replace(frame, alpha=np.full((frame.height, frame.width), 255, np.uint8))
+        # Where pixels are not square, a change of size is a change of their shape.
+        fit = letterbox if clip.pixel_aspect == 1 else resize
+        return convert(fit(frame, clip.width, clip.height), clip.format, clip.colour)
+
+
+class Normaliser:
+    """Makes frames of one size and format, which `clip` describes, from a decoder's frames."""
+
+    def __init__(
+        self,
+        first: VideoFrame,
+        wishes: Wishes,
+        *,
+        pixel_aspect: Fraction = Fraction(1),
+        matrix: Matrix | None = None,  # for a container whose word on it FFmpeg does not read
+        alpha_may_be_unused: bool = False,  # the decoder makes an alpha plane for any file
+    ) -> None:
+        self._wishes = wishes
+        self._untagged = matrix or usual_colour(first.width, first.height).matrix
+        self._alpha_may_be_unused = alpha_may_be_unused
+        self._orientation = _Orientation.of(first)
+        self._tone_map = _tone_map_for(first)
+        self._pixels, self._alpha = VideoReformatter(), VideoReformatter()
+        model = self._upright(first)
+        self.clip = wishes.shape(
+            Clip(
+                model.width,
+                model.height,
+                model.format,
+                colour=model.colour,
+                pixel_aspect=1 / pixel_aspect if self._orientation.transposed else pixel_aspect,
+                has_alpha=model.alpha is not None,
+            )
+        )
+
+    def __call__(self, decoded: VideoFrame) -> Frame:
+        """The picture alone: its number and time are for the caller to give."""
+        return self._wishes.conform(self._upright(decoded), self.clip)
+
+    def _upright(self, decoded: VideoFrame) -> Frame:
+        check_frame_size(decoded.width, decoded.height)
+        return self._orientation.apply(self._unpack(decoded))
+
+    def _unpack(self, decoded: VideoFrame) -> Frame:
+        layout = decoded.format
+        if layout.has_palette:
+            return _indexed(decoded)
+        channels = [component for component in layout.components if not component.is_alpha]
+        alpha = self._alpha_of(decoded) if len(channels) < len(layout.components) else None
+        colour = self._colour_of(decoded, grey=len(channels) == 1)
+
+        def as_planes(format: str, *, full_range: bool = True) -> VideoFrame:
+            matrix = None if layout.is_rgb else SWSCALE_MATRICES[colour.matrix]
+            return self._pixels.reformat(
+                decoded,
+                format=format,
+                src_colorspace=matrix,
+                dst_colorspace=matrix,
+                src_color_range=FULL if colour.full_range else LIMITED,
+                dst_color_range=FULL if full_range else LIMITED,
+                interpolation=ACCURATE,
+            )
+
+        if self._tone_map:
+            planes = as_planes("gbrp10le").planes
+            green, blue, red = (samples_of(plane, dtype=np.uint16) for plane in planes)
+            return Frame((self._tone_map(red, green, blue),), Format.RGB, alpha=alpha)
+        if len(channels) == 1:
+            return Frame((samples_of(as_planes("gray").planes[0]),), Format.GREY, alpha=alpha)
+        full_chroma = layout.chroma_width(2) == layout.chroma_height(2) == 2
+        if layout.is_rgb or (full_chroma and self._wishes.format is not Format.YUV420):
+            return Frame((samples_of(as_planes("rgb24").planes[0], 3),), Format.RGB, alpha=alpha)
+        plain = layout.name in PLAIN_420
+        yuv = decoded if plain else as_planes("yuv420p", full_range=colour.full_range)
+        samples = tuple(samples_of(plane) for plane in yuv.planes[:3])
+        return Frame(samples, Format.YUV420, colour=colour, alpha=alpha)
+
+    def _colour_of(self, decoded: VideoFrame, *, grey: bool) -> Colour:
+        layout = decoded.format
+        full_unless_tagged = grey or layout.name.startswith("yuvj")
+        full = decoded.color_range == FULL or (
+            full_unless_tagged and decoded.color_range != LIMITED
+        )
+        return Colour(MATRICES.get(decoded.colorspace, self._untagged), full or layout.is_rgb)
+
+    def _alpha_of(self, decoded: VideoFrame) -> Plane | None:
+        alpha: Plane
+        if decoded.format.name == "yuva420p":
+            alpha = samples_of(decoded.planes[3])
+        else:
+            rgba = self._alpha.reformat(decoded, format="rgba", interpolation=ACCURATE)
+            alpha = samples_of(rgba.planes[0], 4)[..., 3].copy()
+        return None if self._alpha_may_be_unused and alpha.min() == 255 else alpha
+
+
+def _indexed(decoded: VideoFrame) -> Frame:
+    indices = samples_of(decoded.planes[0])
+    argb = np.frombuffer(memoryview(decoded.planes[1]), np.uint32)
+    palette = (argb[:, None] >> np.array([16, 8, 0])).astype(np.uint8)
+    opacity = (argb >> 24).astype(np.uint8)
+    alpha = opacity[indices] if opacity[: int(indices.max()) + 1].min() < 255 else None
+    return Frame((indices,), Format.INDEXED, palette=palette, alpha=alpha)
+
+
+def _tone_map_for(first: VideoFrame) -> ToneMap | None:
+    wide_gamut = first.color_primaries == BT2020_CODE
+    # 8-bit 4:2:0 must stay exact, since it may carry a copy. Its wide gamut travels as a tag.
+    if first.color_trc not in (PQ, HLG) and (not wide_gamut or first.format.name in PLAIN_420):
+        return None
+    levels = first.side_data.get("CONTENT_LIGHT_LEVEL")
+    peak_nits = struct.unpack_from("I", bytes(levels))[0] if levels else None
+    return ToneMap(first.color_trc, wide_gamut=wide_gamut, peak_nits=peak_nits)
+
+
+@dataclass(frozen=True)
+class _Orientation:
+    """One of the eight ways to lay a rectangle down: transpose, and then mirror."""
+
+    transposed: bool = False
+    mirrored: bool = False
+    upside_down: bool = False
+
+    @classmethod
+    def of(cls, decoded: VideoFrame) -> "_Orientation":
+        matrix = decoded.side_data.get("DISPLAYMATRIX")
+        if matrix is None:
+            return cls()
+        # The stored pixel (p, q) is shown at (a p + c q, b p + d q).
+        a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
+        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+
+    def apply(self, frame: Frame) -> Frame:
+        if self == _Orientation():
+            return frame
+        alpha = None if frame.alpha is None else self._turn(frame.alpha)
+        return replace(frame, planes=tuple(map(self._turn, frame.planes)), alpha=alpha)
+
+    def _turn(self, plane: Plane) -> Plane:
+        plane = plane.swapaxes(0, 1) if self.transposed else plane
+        return plane[:: -1 if self.upside_down else 1, :: -1 if self.mirrored else 1].copy()

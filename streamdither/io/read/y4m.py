@@ -1,0 +1,22 @@
+"""The header of YUV4MPEG2, for what FFmpeg does not read from it."""
+
+import re
+
+from streamdither.io.read.normalise import MATRICES, Matrix
+from streamdither.limits import check_frame_size
+
+MAGIC = b"YUV4MPEG2 "
+FRAME_MARK = b"FRAME\n"
+LONGEST_HEADER = 256
+MATRIX_TAG = "XMATRIX="  # the format has no field for it, and readers skip X tags they do not know
+
+
+def stated_matrix(head: bytes) -> Matrix | None:
+    """The matrix that a file's first bytes name, if it is Y4M. Refuses a size past our limits."""
+    if not head.startswith(MAGIC):
+        return None
+    line = head.partition(b"\n")[0].decode("latin-1")
+    width, height = (re.search(rf" {side}([0-9]+)", line) for side in "WH")
+    if width and height:
+        check_frame_size(int(width[1]), int(height[1]))
+    return next((name for name in MATRICES.values() if MATRIX_TAG + name[2:] in line.split()), None)

@@ -1,0 +1,132 @@
+"""Chooses the codec, its settings and the layout of its pixels for a clip."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from streamdither.arrays import array_of
+from streamdither.frame import Clip, Colour, Format, Frame, Plane
+from streamdither.io.write.writer import Job
+from streamdither.picture.colour import usual_colour
+from streamdither.picture.convert import convert
+
+log = logging.getLogger(__name__)
+
+FFV1_SLICED_SIDE = 64
+H264_CRF, H264_WORST_CRF = 18, 51
+# The frames that x264 holds to look ahead are most of our memory, so it gets few, and above 1080p
+# none, for a file about a quarter larger.
+SHORT_LOOKAHEAD = "rc-lookahead=5:sync-lookahead=0"
+LARGEST_PICTURE_TO_HOLD = 1920 * 1088
+VP9_CRF, VP9_WORST_CRF = 24, 63
+# With qcomp=1 this is a fixed quantiser. Deblocking and adaptive quantisation take dots for
+# noise, and B-frames make them pulse.
+H264_CRF_FOR_DOTS = 22
+H264_FOR_DOTS = "no-deblock=1:aq-mode=0:psy=0:bframes=0:mbtree=0:qcomp=1"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    codec: str
+    pixels: str  # FFmpeg's name for the layout
+    planes: Callable[[Frame], list[Plane]]
+    options: dict[str, str] = field(default_factory=dict)
+    colour: Colour | None = None  # for YUV
+    even: bool = False  # whether the planes are padded to an even size
+
+
+def encoding_for(first: Frame, job: Job) -> Encoding:
+    """Lossless in Matroska, VP9 in WebM, and H.264 in the others."""
+    if job.suffix != ".mkv":
+        return _vp9(first, job.quality) if job.suffix == ".webm" else _h264(first, job.quality)
+    if job.clip.pixel_aspect != 1 and matroska_keeps_aspect(job.clip):
+        options = {"qp": "0", "preset": "veryfast"}
+        return Encoding("libx264", "yuv420p", _yuv(first.colour), options, first.colour)
+    return _ffv1(first)
+
+
+def matroska_keeps_aspect(clip: Clip) -> bool:
+    """PyAV cannot tell Matroska the pixels' shape. Lossless H.264 can say it, for what it holds."""
+    return clip.format is Format.YUV420 and not clip.has_alpha and not _is_odd(clip)
+
+
+def _ffv1(first: Frame) -> Encoding:
+    has_alpha = first.alpha is not None
+    # Version 3 codes slices in parallel, but a tiny picture or an odd one may not divide so.
+    sliced = min(first.width, first.height) >= FFV1_SLICED_SIDE and not _is_odd(first)
+    options = {"g": "1"} | ({"level": "3", "slices": "4"} if sliced else {"level": "1"})
+    if first.format is Format.YUV420:
+        pixels = "yuva420p" if has_alpha else "yuv420p"
+        return Encoding("ffv1", pixels, _yuv(first.colour, has_alpha), options, first.colour)
+    if first.format is Format.GREY:
+        return Encoding("ffv1", "ya8" if has_alpha else "gray", lambda f: [array_of(f)], options)
+    return Encoding("ffv1", "bgra" if has_alpha else "bgr0", _bgra, options)
+
+
+def _bgra(frame: Frame) -> list[Plane]:
+    return [np.dstack((convert(frame, Format.RGB).planes[0][..., ::-1], _alpha(frame)))]
+
+
+def _h264(first: Frame, quality: int | None) -> Encoding:
+    colour, dots = _delivery_colour(first), first.halftoning
+    crf = _crf(quality, H264_CRF_FOR_DOTS if dots else H264_CRF, H264_WORST_CRF)
+    options = {"preset": "veryfast", "crf": crf}
+    options["x264-params"] = H264_FOR_DOTS if dots else SHORT_LOOKAHEAD
+    if first.width * first.height > LARGEST_PICTURE_TO_HOLD:
+        options |= {"tune": "zerolatency", "x264-params": H264_FOR_DOTS if dots else ""}
+    if dots and dots.dot_size % 2 and not _is_grey(first):
+        log.info("browsers need one hue for each 2x2 pixels; --dot-size 2 gives each dot its own")
+
+    def planes(frame: Frame) -> list[Plane]:
+        luma, *chroma = convert(frame, Format.YUV420, colour).planes
+        if _is_odd(frame):  # scaling to an even size would smear the dots
+            luma = np.pad(luma, ((0, frame.height % 2), (0, frame.width % 2)), "edge")
+        return [luma, *chroma]
+
+    return Encoding("libx264", "yuv420p", planes, options, colour, even=True)
+
+
+def _vp9(first: Frame, quality: int | None) -> Encoding:
+    colour, has_alpha = _delivery_colour(first), first.alpha is not None
+    options = {"crf": _crf(quality, VP9_CRF, VP9_WORST_CRF), "row-mt": "1"}
+    options |= {"deadline": "realtime", "cpu-used": "6"}
+    pixels = "yuva420p" if has_alpha else "yuv420p"
+    return Encoding("libvpx-vp9", pixels, _yuv(colour, has_alpha), options, colour)
+
+
+def _yuv(colour: Colour, has_alpha: bool = False) -> Callable[[Frame], list[Plane]]:
+    def planes(frame: Frame) -> list[Plane]:
+        yuv = convert(frame, Format.YUV420, colour).planes
+        return [*yuv, _alpha(frame)] if has_alpha else [*yuv]
+
+    return planes
+
+
+def _delivery_colour(first: Frame) -> Colour:
+    """Limited range, and where there is a choice the matrix that even a careless player takes."""
+    if first.format is Format.YUV420:
+        return replace(first.colour, full_range=False)
+    return usual_colour(first.width, first.height)
+
+
+def _crf(quality: int | None, usual: int, worst: int) -> str:
+    # 0 would be lossless, which takes a profile of H.264 that browsers do not play.
+    return str(usual if quality is None else round(worst - (worst - 1) * quality / 100))
+
+
+def _alpha(frame: Frame) -> Plane:
+    if frame.alpha is None:
+        return np.full((frame.height, frame.width), 255, np.uint8)
+    return frame.alpha
+
+
+def _is_odd(picture: Frame | Clip) -> bool:
+    return bool(picture.width % 2 or picture.height % 2)
+
+
+def _is_grey(frame: Frame) -> bool:
+    if frame.palette is not None:
+        return bool((frame.palette == frame.palette[:, :1]).all())
+    return frame.format is Format.GREY

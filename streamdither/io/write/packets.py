@@ -1,0 +1,89 @@
+"""Writes NAL units into a file as they are, beside the sound of their origin."""
+
+import io
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from fractions import Fraction
+from itertools import chain, dropwhile
+from pathlib import Path
+from typing import Any
+
+import av
+
+from streamdither.errors import StreamditherError
+from streamdither.frame import Clip, Packets
+from streamdither.h264 import units
+from streamdither.io.ffmpeg import main_video_stream, open_input, open_output
+from streamdither.io.read.packets import PacketOrigin, framing_of
+from streamdither.io.write.tracks import Tracks
+
+MUXERS = {".h264": "h264", ".264": "h264", ".ts": "mpegts", ".mkv": "matroska"}
+MUXERS |= {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov"}
+TICK = Fraction(1, 90_000)
+
+
+def muxer_for(path: Path) -> str:
+    if path.suffix.lower() not in MUXERS:
+        raise StreamditherError(f"{path} cannot hold an H.264 stream; write {', '.join(MUXERS)}")
+    return MUXERS[path.suffix.lower()]
+
+
+def write_packets(file: Path, muxer: str, clip: Clip, pictures: Iterator[Packets]) -> None:
+    """Write from the first parameter sets on, since nothing before them could be played."""
+    arrived: Iterator[Packets] = (packets for packets in pictures if packets.units)
+    if not isinstance(clip.origin, PacketOrigin):
+        arrived = dropwhile(lambda each: units.SPS not in map(units.kind, each.units), arrived)
+    if (first := next(arrived, None)) is None:
+        raise StreamditherError("no packets came, so there is nothing to write")
+    if muxer == "h264":
+        Tracks(clip.origin, None).close()
+        with file.open("wb") as out:
+            out.writelines(units.join_annex_b(each.units) for each in chain([first], arrived))
+        return
+    with ExitStack() as stack:
+        container = open_output(file, muxer)
+        stack.callback(_abandon, container)
+        template = main_video_stream(stack.enter_context(_model_of(clip, first)))
+        if template is None or not template.codec_context.width:
+            raise StreamditherError(
+                f"too little of the first picture is left for {muxer}; write .h264"
+            )
+        prefix_size, _ = framing_of(template)
+        stream = container.add_stream_from_template(template, opaque=True)
+        stream.time_base = TICK
+        tracks = stack.enter_context(closing(Tracks(clip.origin, container)))
+        for packet in _framed(chain([first], arrived), prefix_size):
+            packet.stream = stream
+            tracks.copy_until(packet.dts * TICK)
+            container.mux(packet)
+        tracks.finish()
+        container.close()
+
+
+def _model_of(clip: Clip, first: Packets) -> Any:
+    """A container whose video stream has the size, colours and rotation to be written."""
+    if isinstance(clip.origin, PacketOrigin):
+        return open_input(clip.origin.path)
+    return open_input(io.BytesIO(units.join_annex_b(first.units)), format="h264")
+
+
+def _framed(pictures: Iterator[Packets], prefix_size: int | None) -> Iterator[Any]:
+    latest: int | None = None
+    for each in pictures:
+        packet: Any = av.Packet(
+            units.join_prefixed(each.units, prefix_size)
+            if prefix_size
+            else units.join_annex_b(each.units)
+        )
+        decoded = round((each.time if each.decode_time is None else each.decode_time) / TICK)
+        packet.is_keyframe = latest is None or units.KEY_SLICE in map(units.kind, each.units)
+        packet.dts = latest = decoded if latest is None else max(decoded, latest + 1)
+        packet.pts = max(round(each.time / TICK), latest)
+        packet.duration, packet.time_base = max(round(each.duration / TICK), 1), TICK
+        yield packet
+
+
+def _abandon(container: Any) -> None:
+    """After a failure, a second one in closing must not hide the first."""
+    with suppress(av.FFmpegError, OSError):
+        container.close()

@@ -1,0 +1,1 @@
+"""RTP, SDP, UDP and the jitter buffer."""

@@ -1,0 +1,1 @@
+"""Worker pools, Dask, and transcodes in chunks."""

@@ -1,0 +1,158 @@
+"""Runs a transcode's graph on stretches of its input at once, and joins what they write."""
+
+import logging
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from streamdither.errors import StreamditherError
+from streamdither.files import PendingFile, check_output
+from streamdither.frame import Clip, Frame
+from streamdither.graph.graph import Graph
+from streamdither.graph.node import Node
+from streamdither.graph.runner import Progress, Result
+from streamdither.io.ffmpeg import explaining
+from streamdither.io.names import Numbered
+from streamdither.io.nodes import Sink, Source
+from streamdither.parallel.executor import Executor
+from streamdither.parallel.joining import PART_SUFFIXES, join
+from streamdither.parallel.keyframes import chunks_of, timeline_of
+from streamdither.parallel.stretch import Chunk, Made
+
+log = logging.getLogger(__name__)
+
+
+class _UncuttableError(Exception):
+    """Chunks would not give what one run gives. The message says why."""
+
+
+class _FirstFrame(Node):
+    """Stands in for the sink, to see what would come to it."""
+
+    name = "(first frame)"
+    outputs = ()
+
+    def open(self, clip: Clip) -> None:
+        self._seen: dict[str, Any] = {"clip": clip}
+
+    def run(self, frames: Iterator[Frame]) -> Iterator[None]:
+        self._seen["frame"] = next(frames)
+        yield None
+
+    def report(self) -> dict[str, Any]:
+        return self._seen
+
+
+def run_in_chunks(
+    graph: Graph, open_executor: Callable[[], Executor], progress: Progress
+) -> Result:
+    """Like `graph.run`, which it falls back on where the input or the output cannot be cut."""
+    try:
+        return _cut_run_and_join(graph, open_executor, progress)
+    except _UncuttableError as reason:
+        log.warning("running here, in one piece: %s", reason)
+    return graph.run(progress)
+
+
+def _cut_run_and_join(
+    graph: Graph, open_executor: Callable[[], Executor], progress: Progress
+) -> Result:
+    started = time.perf_counter()
+    source, sink = _ends_of(graph)
+    output = Path(sink.path or "")
+    clip, first = _preview(graph)
+    timeline = timeline_of(clip, source.start, source.fps) if clip.origin else []
+    if len(stretches := chunks_of(timeline)) < 2 or timeline[0].time != first.time:
+        raise _UncuttableError("the input is short, or lacks keyframes and timestamps to cut it by")
+
+    portable, suffix = _portable(graph, first), output.suffix.lower()
+    with PendingFile(output, force=sink.force) as temporary, _folder_by(temporary) as folder:
+        chunks = [
+            Chunk.of(portable, timeline, frames, folder / f"{frames.start}{PART_SUFFIXES[suffix]}")
+            for frames in stretches
+        ]
+        with open_executor() as executor:
+            made = _run_all(chunks, executor, progress)
+        with explaining(f"cannot write {output}"):
+            join([each.part for each in made], temporary, suffix, clip, timeline)
+    reports = {name: found for name, found in made[0].result.reports.items() if name != "source"}
+    seconds = {name: sum(each.result.node_seconds[name] for each in made) for name in graph.nodes}
+    return Result(len(timeline), time.perf_counter() - started, reports, seconds)
+
+
+def _ends_of(graph: Graph) -> tuple[Source, Sink]:
+    reading, writing = graph.nodes["source"], graph.nodes["sink"]
+    input_file, output = (Path(str(node.settings.get("path"))) for node in (reading, writing))
+    if reading.type is not Source or not input_file.is_file():
+        raise _UncuttableError("only a video file can be cut into chunks")
+    if (
+        writing.type is not Sink
+        or output.suffix.lower() not in PART_SUFFIXES
+        or Numbered.parse(output)
+    ):
+        raise _UncuttableError(f"chunks can be joined only into one {' '.join(PART_SUFFIXES)} file")
+    sink = Sink(**writing.settings)
+    check_output(output, force=sink.force, source=input_file)
+    return Source(**reading.settings), sink
+
+
+def _preview(graph: Graph) -> tuple[Clip, Frame]:
+    """Running one frame finds bad options at once, and compiles the kernels for every worker."""
+    trial = deepcopy(graph)
+    trial.nodes["sink"] = replace(trial.nodes["sink"], type=_FirstFrame, settings={})
+    seen = trial.run().reports["sink"]
+    return seen["clip"], seen["frame"]
+
+
+def _portable(graph: Graph, first: Frame) -> Graph:
+    """The graph with whole paths, and with the palette that it chose for the whole clip."""
+    portable = deepcopy(graph)
+    for node in portable.nodes.values():
+        node.settings |= {option: str(path) for option, path in node.files_read().items()}
+        if first.palette is not None and node.settings.pop("colors", None):
+            portable.set(f"{node.name}.palette", first.palette)
+    return portable
+
+
+def _run_all(chunks: list[Chunk], executor: Executor, progress: Progress) -> list[Made]:
+    starting: dict[int, Made] = {}  # by the number of their first frame
+    stopping: dict[int, Made] = {}  # by that of the next chunk's
+    done = 0
+
+    def underway(frames: int) -> None:
+        progress(done + frames, chunks[-1].frames.stop)
+
+    for chunk in chunks:
+        executor.submit(chunk)
+    for chunk, outcome in executor.outcomes(underway):
+        start, stop = chunk.frames.start, chunk.frames.stop
+        if outcome.error is not None:
+            raise StreamditherError(f"frames {start} to {stop - 1}: {outcome.error}")
+        made = starting[start] = stopping[stop] = outcome.value
+        if (count := len(made.part.order)) != chunk.size:
+            raise _UncuttableError(
+                f"the chunk from frame {start} has {count} frames, not {chunk.size}"
+            )
+        for seam in {start, stop} & starting.keys() & stopping.keys():
+            if not stopping[seam].leads_to(starting[seam]):
+                raise _UncuttableError(
+                    f"seeking to frame {seam} of the input gives a wrong picture"
+                )
+        done += chunk.size
+    return [starting[chunk.frames.start] for chunk in chunks]
+
+
+@contextmanager
+def _folder_by(temporary: Path) -> Iterator[Path]:
+    """Beside the output, since that is the one place that every worker must be able to write."""
+    folder = temporary.with_suffix(".chunks").absolute()
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
