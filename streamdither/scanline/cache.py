@@ -2,10 +2,13 @@
 
 This stands in for numba's `cache=True`, which raises in a read-only install, misses edits to a
 callee in another file, ignores NUMBA_BOUNDSCHECK, and keeps an index that processes race for.
+It rests on numba's private names. Where those have changed, kernels compile in every run, which is
+slow but never stale.
 """
 
 import functools
 import hashlib
+import inspect
 import logging
 import os
 import pickle
@@ -13,14 +16,11 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from streamdither.errors import StreamditherError
 from streamdither.files import PACKAGE, PendingFile
@@ -28,10 +28,16 @@ from streamdither.files import PACKAGE, PendingFile
 log = logging.getLogger(__name__)
 
 OWN_IMPORT = re.compile(r"^from streamdither\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+CHECKSUM_BYTES = 32
+
+
+def attach_cache(dispatcher: Any) -> None:
+    if _fits_dispatchers():
+        dispatcher._cache = KernelCache(dispatcher.py_func)
 
 
 class KernelCache:
-    """One file for each kernel and signature, valid while its sources are unchanged."""
+    """One file for each kernel and signature, valid while it and its sources are unchanged."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._sources = frozenset(_files_defining(function))
@@ -42,23 +48,38 @@ class KernelCache:
         return _folder() if all(source.is_file() for source in self._sources) else None
 
     def load_overload(self, signature: object, context: Any) -> Any:
-        # Stored code needs numba's runtime, but not the compiler that `context.refresh` imports.
-        rtsys.initialize(context)
-        if file := self._file(signature, context.codegen()):
-            with suppress(OSError, EOFError, pickle.UnpicklingError), file.open("rb") as stored:
-                if pickle.load(stored) == _digest_of_sources(self._sources):
-                    return CompileResult._rebuild(context, *pickle.load(stored))
-        _announce_compiling()
+        with _trying_numba(), suppress(OSError):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            # Stored code needs numba's runtime, but not the compiler that `context.refresh` loads.
+            rtsys.initialize(context)
+            if file := self._file(signature, context.codegen()):
+                stored = file.read_bytes()
+                if stored[:CHECKSUM_BYTES] == self._checksum(code := stored[CHECKSUM_BYTES:]):
+                    return CompileResult._rebuild(context, *pickle.loads(code))
+        _say_once(logging.INFO, "compiling kernels; later runs will reuse them")
         return None
 
     def save_overload(self, signature: object, compiled: Any) -> None:
-        file = self._file(signature, compiled.codegen)
-        if file is None or compiled.library.has_dynamic_globals:
-            return
-        contents = pickle.dumps(_digest_of_sources(self._sources)) + dumps(compiled._reduce())
         # A full disk costs the next run a compilation, and must not cost this one its result.
-        with suppress(OSError, StreamditherError), PendingFile(file, force=True) as temporary:
-            temporary.write_bytes(contents)
+        with _trying_numba(), suppress(OSError, StreamditherError):
+            from numba.core.serialize import dumps
+
+            file = self._file(signature, compiled.codegen)
+            if file and not compiled.library.has_dynamic_globals:
+                code = dumps(compiled._reduce())
+                with PendingFile(file, force=True) as temporary:
+                    temporary.write_bytes(self._checksum(code) + code)
+
+    def flush(self) -> None:
+        """Forget every signature, as a dispatcher's `recompile` asks."""
+        if folder := self.cache_path:
+            for file in folder.glob(f"{self._name}.*.kernel"):
+                file.unlink(missing_ok=True)
+
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(_digest_of_sources(self._sources).encode() + code).digest()
 
     def _file(self, signature: object, codegen: Any) -> Path | None:
         if (folder := self.cache_path) is None:
@@ -69,8 +90,33 @@ class KernelCache:
 
 
 @functools.cache
-def _announce_compiling() -> None:
-    log.info("compiling kernels; later runs will reuse them")
+def _fits_dispatchers() -> bool:
+    """Whether a dispatcher still keeps its cache where we put ours, and calls it as we expect."""
+    with _trying_numba():
+        theirs = type(numba.njit(lambda: None)._cache)
+        for name in ("load_overload", "save_overload", "flush"):
+            arguments = inspect.signature(getattr(theirs, name)).parameters
+            inspect.signature(getattr(KernelCache, name)).bind(*arguments)
+        return True
+    return False
+
+
+@contextmanager
+def _trying_numba() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.debug("the kernel cache failed", exc_info=True)
+        _say_once(
+            logging.WARNING,
+            f"kernels cannot be kept with numba {numba.__version__}, so every run compiles them;"
+            " upgrade streamdither, or install an older numba",
+        )
+
+
+@functools.cache
+def _say_once(level: int, message: str) -> None:
+    log.log(level, message)
 
 
 def _digest(data: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast, overload
 
 import numba
 
-from streamdither.scanline.cache import KernelCache
+from streamdither.scanline.cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +38,7 @@ def kernel(function: Any = None, /, *, inline: bool = False, fastmath: bool = Fa
             no_cfunc_wrapper=True,
         )
         if not numba.config.DISABLE_JIT:
-            dispatcher._cache = KernelCache(function)
+            attach_cache(dispatcher)
         return cast(Function, dispatcher)
 
     return compile_lazily if function is None else compile_lazily(function)
