@@ -13,7 +13,7 @@ from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import Wishes
+from streamdither.io.read.normalise import ReadSettings
 from streamdither.picture.convert import resize
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
@@ -24,7 +24,7 @@ REPEATS = 3  # the first may compile
 
 
 def read(path: Path) -> list[Frame]:
-    source = Input(str(path), Wishes(Format.YUV420))
+    source = Input(str(path), ReadSettings(Format.YUV420))
     frames = [resize(frame, WIDTH, HEIGHT) for frame in islice(source.frames(), FRAMES)]
     source.close()
     return [replace(each, time=each.number / RATE, duration=1 / RATE) for each in frames]

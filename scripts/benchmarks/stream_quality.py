@@ -14,7 +14,7 @@ from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import Wishes
+from streamdither.io.read.normalise import ReadSettings
 from streamdither.metrics.nodes import Measure
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
@@ -47,7 +47,7 @@ def psnr(clip: Clip, frames: list[Frame], shown: list[Frame]) -> float:
 
 
 def scores(path: Path, bitrate: str, seeds: int) -> dict[str, list[float]]:
-    source = Input(str(path), Wishes(Format.YUV420))
+    source = Input(str(path), ReadSettings(Format.YUV420))
     clip, frames = source.clip, list(islice(source.frames(), FRAMES))
     source.close()
     found = {}

@@ -5,12 +5,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from streamdither.errors import StreamditherError
-from streamdither.io.names import STILL_SUFFIXES, images_named_by
+from streamdither.io.formats import BY_SUFFIX, UNKNOWN, format_of
+from streamdither.io.names import images_named_by
 
 log = logging.getLogger(__name__)
-
-KEPT_SUFFIXES = (".png", ".apng", ".gif", ".pbm", ".pgm", ".ppm", ".mp4", ".mkv", ".y4m")
-ONE_FRAME_SUFFIXES = (STILL_SUFFIXES | {".raw", ".bin"}) - {".gif", ".apng"}
 
 
 def is_batch(sources: Sequence[str], sink: str) -> bool:
@@ -22,7 +20,7 @@ def run_batch(
 ) -> int:
     """Convert each source. One that fails is named and the rest go on; the status tells."""
     suffix = f".{extension.lstrip('.')}" if extension else None
-    if suffix is None or suffix.lower() in ONE_FRAME_SUFFIXES:
+    if suffix is None or BY_SUFFIX.get(suffix.lower(), UNKNOWN).still:
         sources = [image for source in sources for image in _images_of(source)]
     outputs = _outputs(sources, folder, suffix)
     is_new = not folder.exists()
@@ -70,9 +68,5 @@ def _outputs(sources: Sequence[str], folder: Path, suffix: str | None) -> dict[P
 
 
 def _fitting_suffix(source: Path) -> str:
-    suffix = source.suffix.lower()
-    if suffix in KEPT_SUFFIXES:
-        return suffix
-    if suffix == ".webp":  # it may be still or animated, and so may this
-        return ".apng"
-    return ".png" if suffix in STILL_SUFFIXES else ".mkv"
+    format = format_of(source)
+    return format.batch or format.lossless_suffix

@@ -17,13 +17,13 @@ from streamdither.halftoning.diffusion.matrices import (
 from streamdither.halftoning.diffusion.palette import diffuse_to_palette
 from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory, recall
 from streamdither.halftoning.grids import Row, rows_of_file, rows_of_text
-from streamdither.halftoning.images import is_image
 from streamdither.halftoning.levels import Ladder, cut_of
 from streamdither.halftoning.nodes import Halftone
 from streamdither.halftoning.ordered import masks
 from streamdither.halftoning.ordered.grey import dither_in_order, unsharp
 from streamdither.halftoning.ordered.patterns import Patterns
 from streamdither.halftoning.palettes.matching import nearest_indices, palette_table
+from streamdither.io.formats import format_of
 
 
 @dataclass
@@ -89,7 +89,7 @@ Ditherer = Diffuser | Screen
 def ditherer_for(node: Halftone, turn: float = 0) -> Ditherer:
     """`turn` adds to the angle of a clustered-dot screen."""
     if node.mask is not None:
-        if is_image(Path(node.mask)):
+        if format_of(Path(node.mask)).pillow:
             return Screen(node, masks.mask_of_image(Path(node.mask)))
         with blaming("mask"):
             return Screen(node, masks.parse_mask(_rows(node.mask)))

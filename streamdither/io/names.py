@@ -6,17 +6,14 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-IMAGE_SUFFIXES = {".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".webp", ".avif"}
-IMAGE_SUFFIXES |= {".tif", ".tiff", ".bmp", ".tga", ".qoi", ".jp2", ".pbm", ".pgm", ".ppm", ".pnm"}
-IMAGE_SUFFIXES |= {".ico"}
-FFMPEG_IMAGE_SUFFIXES = {".dpx", ".exr", ".pam", ".pcx", ".sgi"}  # Pillow is not asked for these
-STILL_SUFFIXES = IMAGE_SUFFIXES | FFMPEG_IMAGE_SUFFIXES
+from streamdither.io.formats import format_of
+
 IMAGE_HEAD = re.compile(rb"\x89PNG|RIFF....WEBP", re.DOTALL)
 VIDEO_HEAD = re.compile(rb"\x1a\x45\xdf\xa3|....ftyp(isom|mp4.|qt  )", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Numbered:
+class NumberedName:
     """A name such as frame%04d.png, which gives each frame a file."""
 
     folder: Path
@@ -25,7 +22,7 @@ class Numbered:
     after: str
 
     @classmethod
-    def parse(cls, path: Path) -> "Numbered | None":
+    def parse(cls, path: Path) -> "NumberedName | None":
         """None for an ordinary name: one that exists, or that reads like 50%done.png."""
         found = re.fullmatch(r"(.*)%(0?[1-9])?d(?![^\W_])(.*)", path.name)
         if found is None or path.exists():
@@ -50,18 +47,18 @@ def is_image(path: Path) -> bool:
         head = file.read(12)
         if IMAGE_HEAD.match(head) or VIDEO_HEAD.match(head):
             return not VIDEO_HEAD.match(head)
-    return path.suffix.lower() in IMAGE_SUFFIXES
+    return format_of(path).image == "pillow"
 
 
 def images_named_by(path: Path) -> list[Path]:
     """The images in a folder, or those that match a pattern, in natural order."""
     if path.is_dir():
         files = files_in(path)
-    elif numbered := Numbered.parse(path):
+    elif numbered := NumberedName.parse(path):
         files = numbered.existing()
     else:
         files = [file for file in files_in(path.parent) if fnmatchcase(file.name, path.name)]
-    return [file for file in files if file.suffix.lower() in STILL_SUFFIXES]
+    return [file for file in files if format_of(file).image]
 
 
 def files_in(folder: Path) -> list[Path]:

@@ -55,16 +55,16 @@ class Source(Node):
 
     def open(self) -> Clip:
         from streamdither.io.read.inputs import Input
-        from streamdither.io.read.normalise import Wishes
+        from streamdither.io.read.normalise import ReadSettings
 
         if self.path is None:
             raise StreamditherError("there is nothing to read; name an input")
         if self.duration == 0:
             raise StreamditherError("a duration of 0 holds no frames")
         format = None if self.format == "auto" else Format(self.format)
-        wishes = Wishes(format, self.background, self.deinterlace)
+        settings = ReadSettings(format, self.background, self.deinterlace)
         self._input = Input(
-            self.path, wishes, start=self.start, duration=self.duration, rate=self.fps
+            self.path, settings, start=self.start, duration=self.duration, rate=self.fps
         )
         self.waits = not self._input.reader.rereadable
         return self._input.clip

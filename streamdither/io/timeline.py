@@ -18,7 +18,7 @@ MILLISECOND = Fraction(1, 1000)  # the tick of the coarsest container that we wr
 
 
 @dataclass(frozen=True)
-class Shown(Generic[Picture]):
+class TimedPicture(Generic[Picture]):
     """A picture in any form, with its stretch of time in seconds."""
 
     picture: Picture
@@ -44,12 +44,12 @@ def mended(
     rate: Fraction,
     *,
     spliced: bool = False,
-) -> Iterator[Shown[Picture]]:
+) -> Iterator[TimedPicture[Picture]]:
     """Give (picture, time, duration) times that always advance, and durations that fill them.
 
     Sound times stay as they are. `spliced` is for formats whose clock may leap ahead.
     """
-    held: Shown[Picture] | None = None
+    held: TimedPicture[Picture] | None = None
     step, offset, clock_runs = 1 / rate, Fraction(0), False
     for picture, stamp, duration in stamped:
         if held is None:
@@ -67,15 +67,15 @@ def mended(
             else:
                 clock_runs = True
         if held:
-            yield Shown(held.picture, held.time, time - held.time)
-        held = Shown(picture, time, duration if duration > MILLISECOND else step)
+            yield TimedPicture(held.picture, held.time, time - held.time)
+        held = TimedPicture(picture, time, duration if duration > MILLISECOND else step)
     if held:
         yield held
 
 
 def cut(
-    shown: Iterable[Shown[Picture]], start: Fraction, duration: Fraction | None
-) -> Iterator[Shown[Picture]]:
+    shown: Iterable[TimedPicture[Picture]], start: Fraction, duration: Fraction | None
+) -> Iterator[TimedPicture[Picture]]:
     """Those with start <= time < start + duration, timed from `start`. Adjacent cuts tile."""
     for each in shown:
         time = each.time - start
@@ -83,12 +83,12 @@ def cut(
             return
         if time >= 0:
             stay = each.duration if duration is None else min(each.duration, duration - time)
-            yield Shown(each.picture, time, stay)
+            yield TimedPicture(each.picture, time, stay)
 
 
 def resampled(
-    shown: Iterable[Shown[Picture]], rate: Fraction, start: Fraction
-) -> Iterator[Shown[Picture]]:
+    shown: Iterable[TimedPicture[Picture]], rate: Fraction, start: Fraction
+) -> Iterator[TimedPicture[Picture]]:
     """At each tick from `start`, the picture that is on screen then."""
     ticks = (start + tick / rate for tick in count())
     tick, last, given = next(ticks), None, False

@@ -19,8 +19,8 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import Normaliser, Wishes
-from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, Shown, resampled
+from streamdither.io.read.normalise import Normaliser, ReadSettings
+from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, TimedPicture, resampled
 from streamdither.live.devices import USUAL_RATE
 from streamdither.network.pacing import Pacer
 
@@ -35,7 +35,7 @@ NETWORK_TIMEOUTS = (10.0, 5.0)  # seconds to connect, and of silence
 QUICK_START = {"analyzeduration": "500000", "fpsprobesize": "3"}
 
 
-def from_container(container: InputContainer, name: str, wishes: Wishes) -> Capture:
+def from_container(container: InputContainer, name: str, settings: ReadSettings) -> Capture:
     """Read an open device or stream. One that fails later just ends, so that its work is kept."""
     try:
         stream = main_video_stream(container)
@@ -47,7 +47,7 @@ def from_container(container: InputContainer, name: str, wishes: Wishes) -> Capt
         if first is None:
             raise StreamditherError(f"{name} gave no picture")
         aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
-        normalise = Normaliser(first, wishes, pixel_aspect=aspect)
+        normalise = Normaliser(first, settings, pixel_aspect=aspect)
     except BaseException:
         container.close()
         raise
@@ -65,25 +65,25 @@ def from_container(container: InputContainer, name: str, wishes: Wishes) -> Capt
     return replace(normalise.clip, rate=rate), frames()
 
 
-def from_pattern(size: tuple[int, int], rate: Fraction, wishes: Wishes) -> Capture:
+def from_pattern(size: tuple[int, int], rate: Fraction, settings: ReadSettings) -> Capture:
     recipe = f"testsrc2=size={size[0]}x{size[1]}:rate={rate}"
     with explaining("cannot make the pattern"):
-        return from_container(open_input(recipe, format="lavfi"), "the pattern", wishes)
+        return from_container(open_input(recipe, format="lavfi"), "the pattern", settings)
 
 
-def from_url(url: str, wishes: Wishes) -> tuple[Capture, bool]:
+def from_url(url: str, settings: ReadSettings) -> tuple[Capture, bool]:
     """The capture, and whether it comes faster than it plays, as files and segments do."""
     parts = urlsplit(url)
     name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"  # no passwords
     with explaining(f"cannot open {name}"):
         container = open_input(url, timeout=NETWORK_TIMEOUTS, container_options=QUICK_START)
     is_stored = bool(container.duration) or parts.scheme in ("http", "https")
-    return from_container(container, name, wishes), is_stored
+    return from_container(container, name, settings), is_stored
 
 
-def from_file(path: str, wishes: Wishes, start: Fraction, *, loop: bool) -> Capture:
+def from_file(path: str, settings: ReadSettings, start: Fraction, *, loop: bool) -> Capture:
     """A still picture is repeated, as if a camera were looking at it."""
-    first_pass = Input(path, wishes, start=start)
+    first_pass = Input(path, settings, start=start)
     is_still = first_pass.clip.still
 
     def passes() -> Iterator[Iterator[Frame]]:
@@ -93,7 +93,7 @@ def from_file(path: str, wishes: Wishes, start: Fraction, *, loop: bool) -> Capt
                 yield (replace(still, time=number / USUAL_RATE) for number in count())
             yield first_pass.frames()
         while loop and path != "-":
-            with closing(Input(path, wishes, start=start)) as again:
+            with closing(Input(path, settings, start=start)) as again:
                 yield again.frames()
 
     def frames() -> Generator[Frame, None, None]:
@@ -108,7 +108,7 @@ def from_file(path: str, wishes: Wishes, start: Fraction, *, loop: bool) -> Capt
 
 
 def thinned(frames: Iterator[Frame], rate: Fraction) -> Iterator[Frame]:
-    shown = (Shown(frame, frame.time, frame.duration) for frame in frames)
+    shown = (TimedPicture(frame, frame.time, frame.duration) for frame in frames)
     for each in resampled(shown, rate, Fraction(0)):
         yield replace(each.picture, time=each.time, duration=each.duration)
 

@@ -19,7 +19,7 @@ from streamdither.live.feed import Feed, Reader
 from streamdither.network.pacing import Pacer
 
 if TYPE_CHECKING:
-    from streamdither.io.read.normalise import Wishes
+    from streamdither.io.read.normalise import ReadSettings
     from streamdither.live.capture import Capture
     from streamdither.live.viewer import Viewer
 
@@ -68,7 +68,7 @@ class LiveSource(Node):
     _needs_pacing = False
     _thread: threading.Thread | None = None
 
-    def capture(self, wishes: "Wishes") -> "Capture":
+    def capture(self, settings: "ReadSettings") -> "Capture":
         raise NotImplementedError
 
     @property
@@ -76,14 +76,14 @@ class LiveSource(Node):
         return _size(self.size) if self.size else None
 
     def open(self) -> Clip:
-        from streamdither.io.read.normalise import Wishes
+        from streamdither.io.read.normalise import ReadSettings
         from streamdither.live import capture
         from streamdither.picture.background import WHITE
 
         if self.duration == 0:
             raise StreamditherError("a duration of 0 holds no frames")
-        wishes = Wishes(None if self.format == "auto" else Format(self.format), WHITE)
-        given, captured = self.capture(wishes)
+        settings = ReadSettings(None if self.format == "auto" else Format(self.format), WHITE)
+        given, captured = self.capture(settings)
         width, height = self._sides or (given.width, given.height)
         format = Format.RGB if given.format is Format.INDEXED else given.format
         rate = min(self.fps or given.rate, given.rate)
@@ -94,7 +94,7 @@ class LiveSource(Node):
         def fill_feed() -> None:
             with closing(captured):
                 frames = captured if rate == given.rate else capture.thinned(captured, rate)
-                frames = (wishes.conform(frame, clip) for frame in frames)
+                frames = (settings.conform(frame, clip) for frame in frames)
                 frames = capture.paced(frames, self._stopping) if self._needs_pacing else frames
                 self.feed.fill(takewhile(lambda _: not self._stopping.is_set(), frames))
 
@@ -122,13 +122,13 @@ class Camera(LiveSource):
     device = options.text(None, "its number, its path or a part of its name; else the first")
     silence = CAMERA_SILENCE
 
-    def capture(self, wishes: "Wishes") -> "Capture":
+    def capture(self, settings: "ReadSettings") -> "Capture":
         from streamdither.live import capture, devices
 
         driver = devices.this_system()
         camera = driver.find(self.device)
         container = driver.open(camera, self._sides, self.fps)
-        clip, frames = capture.from_container(container, camera.name, wishes)
+        clip, frames = capture.from_container(container, camera.name, settings)
         if self._sides not in (None, (clip.width, clip.height)):
             log.warning(
                 "%s gives %dx%d, which is scaled to %s",
@@ -143,11 +143,11 @@ class Pattern(LiveSource):
     name = "pattern"
     _needs_pacing = True
 
-    def capture(self, wishes: "Wishes") -> "Capture":
+    def capture(self, settings: "ReadSettings") -> "Capture":
         from streamdither.live.capture import from_pattern
         from streamdither.live.devices import USUAL_RATE, USUAL_SIZE
 
-        return from_pattern(self._sides or USUAL_SIZE, self.fps or USUAL_RATE, wishes)
+        return from_pattern(self._sides or USUAL_SIZE, self.fps or USUAL_RATE, settings)
 
 
 class Playback(LiveSource):
@@ -158,7 +158,7 @@ class Playback(LiveSource):
     start = Source.start
     loop = options.flag(True, "play a file again and again")
 
-    def capture(self, wishes: "Wishes") -> "Capture":
+    def capture(self, settings: "ReadSettings") -> "Capture":
         from streamdither.live.capture import from_file, from_url
 
         if self.path is None:
@@ -166,12 +166,12 @@ class Playback(LiveSource):
         scheme = scheme_of(self.path)
         if scheme is None or Path(self.path).exists():
             self._needs_pacing = True
-            return from_file(self.path, wishes, self.start, loop=self.loop)
+            return from_file(self.path, settings, self.start, loop=self.loop)
         if scheme not in SCHEMES:
             raise StreamditherError(f"cannot play {scheme}://; use one of {', '.join(SCHEMES)}")
         if self.start:
             raise StreamditherError("a stream is played from where it is; leave out `start`")
-        capture, self._needs_pacing = from_url(scheme + self.path[len(scheme) :], wishes)
+        capture, self._needs_pacing = from_url(scheme + self.path[len(scheme) :], settings)
         return capture
 
 

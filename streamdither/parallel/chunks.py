@@ -17,10 +17,11 @@ from streamdither.graph.graph import Graph
 from streamdither.graph.node import Node
 from streamdither.graph.runner import Progress, Result
 from streamdither.io.ffmpeg import explaining
-from streamdither.io.names import Numbered
+from streamdither.io.formats import format_of, suffixes_where
+from streamdither.io.names import NumberedName
 from streamdither.io.nodes import Sink, Source
 from streamdither.parallel.executor import Executor
-from streamdither.parallel.joining import PART_SUFFIXES, join
+from streamdither.parallel.joining import join, part_suffix
 from streamdither.parallel.keyframes import chunks_of, timeline_of
 from streamdither.parallel.stretch import Chunk, Made
 
@@ -70,16 +71,16 @@ def _cut_run_and_join(
     if len(stretches := chunks_of(timeline)) < 2 or timeline[0].time != first.time:
         raise _UncuttableError("the input is short, or lacks keyframes and timestamps to cut it by")
 
-    portable, suffix = _portable(graph, first), output.suffix.lower()
+    portable, format = _portable(graph, first), format_of(output)
     with PendingFile(output, force=sink.force) as temporary, _folder_by(temporary) as folder:
         chunks = [
-            Chunk.of(portable, timeline, frames, folder / f"{frames.start}{PART_SUFFIXES[suffix]}")
+            Chunk.of(portable, timeline, frames, folder / f"{frames.start}{part_suffix(format)}")
             for frames in stretches
         ]
         with open_executor() as executor:
             made = _run_all(chunks, executor, progress)
         with explaining(f"cannot write {output}"):
-            join([each.part for each in made], temporary, suffix, clip, timeline)
+            join([each.part for each in made], temporary, format, clip, timeline)
     reports = {name: found for name, found in made[0].result.reports.items() if name != "source"}
     seconds = {name: sum(each.result.node_seconds[name] for each in made) for name in graph.nodes}
     return Result(len(timeline), time.perf_counter() - started, reports, seconds)
@@ -90,12 +91,9 @@ def _ends_of(graph: Graph) -> tuple[Source, Sink]:
     input_file, output = (Path(str(node.settings.get("path"))) for node in (reading, writing))
     if reading.type is not Source or not input_file.is_file():
         raise _UncuttableError("only a video file can be cut into chunks")
-    if (
-        writing.type is not Sink
-        or output.suffix.lower() not in PART_SUFFIXES
-        or Numbered.parse(output)
-    ):
-        raise _UncuttableError(f"chunks can be joined only into one {' '.join(PART_SUFFIXES)} file")
+    if writing.type is not Sink or not format_of(output).muxer or NumberedName.parse(output):
+        joinable = suffixes_where(lambda format: format.muxer)
+        raise _UncuttableError(f"chunks can be joined only into one {joinable} file")
     sink = Sink(**writing.settings)
     check_output(output, force=sink.force, source=input_file)
     return Source(**reading.settings), sink

@@ -11,15 +11,10 @@ from typing import Any, NamedTuple
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip
 from streamdither.io.ffmpeg import open_input, open_output
+from streamdither.io.formats import Y4M, FileFormat
 from streamdither.io.write.tracks import Tracks
-from streamdither.io.write.video import MUXERS, tick_of
+from streamdither.io.write.video import tick_of
 from streamdither.parallel.keyframes import Timeline
-
-Y4M = ".y4m"
-
-# For each output that can be joined, what its chunks are written as. H.264 waits in MP4, which
-# keeps the order of its pictures.
-PART_SUFFIXES = dict.fromkeys(MUXERS, ".mp4") | {s: s for s in (".mkv", ".webm", ".avi", Y4M)}
 
 
 class Part(NamedTuple):
@@ -36,14 +31,19 @@ class Part(NamedTuple):
         return cls(path, [places[stamp] for stamp in stamps])
 
 
-def join(parts: list[Part], file: Path, suffix: str, clip: Clip, timeline: Timeline) -> None:
+def part_suffix(format: FileFormat) -> str:
+    """What an output's chunks are written as. H.264 waits in MP4, which keeps its order."""
+    return ".mp4" if format.codec == "h264" else format.suffix
+
+
+def join(parts: list[Part], file: Path, format: FileFormat, clip: Clip, timeline: Timeline) -> None:
     """Write to `file` what a sink would have, had `clip` come to it whole."""
-    if suffix == Y4M:
+    if format is Y4M:
         Tracks(clip.origin, None).close()  # says what is left out
         _join_y4m(parts, file)
         return
-    tick = tick_of(suffix, clip.rate)
-    with open_output(file, MUXERS[suffix]) as container, open_input(parts[0].path) as first:
+    tick = tick_of(format, clip.rate)
+    with open_output(file, format.muxer) as container, open_input(parts[0].path) as first:
         template = first.streams.video[0]
         stream: Any = container.add_stream_from_template(template, opaque=True)
         stream.time_base = tick

@@ -13,13 +13,13 @@ from streamdither.io.ffmpeg import (
     open_input,
 )
 from streamdither.io.read.video import UNSEEKABLE_FORMATS
-from streamdither.io.timeline import Shown, cut, mended, resampled
+from streamdither.io.timeline import TimedPicture, cut, mended, resampled
 
 # The chunks' length depends on the clip alone, so that the output does not depend on the workers.
 USUAL_CHUNKS = 16
 SHORTEST_CHUNK, LONG_ENOUGH_CHUNK = 24, 250  # frames
 
-Timeline = list[Shown[int]]  # for each frame, how many keyframes there are up to it
+Timeline = list[TimedPicture[int]]  # for each frame, how many keyframes there are up to it
 
 
 def timeline_of(clip: Clip, start: Fraction, fps: Fraction | None) -> Timeline:

@@ -12,7 +12,7 @@ import pytest
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Sink, Source
-from streamdither.io.timeline import Shown
+from streamdither.io.timeline import TimedPicture
 from streamdither.parallel.chunks import run_in_chunks
 from streamdither.parallel.keyframes import chunks_of
 
@@ -156,7 +156,9 @@ def test_what_cannot_be_cut_runs_in_one_piece(film, tmp_path, here, caplog, name
 
 
 def test_chunks_start_at_keyframes_and_cover_every_frame():
-    timeline = [Shown(number // 70, Fraction(number), Fraction(1)) for number in range(10_000)]
+    timeline = [
+        TimedPicture(number // 70, Fraction(number), Fraction(1)) for number in range(10_000)
+    ]
     chunks = chunks_of(timeline)
     assert [number for chunk in chunks for number in chunk] == list(range(10_000))
     assert {chunk.start % 70 for chunk in chunks} == {0}

@@ -13,7 +13,7 @@ from PIL import Image
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame
 from streamdither.io.nodes import Source
-from streamdither.io.read.normalise import Wishes
+from streamdither.io.read.normalise import ReadSettings
 from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import mended, nominal_rate
 
@@ -115,7 +115,7 @@ def test_stretches_tile_the_clip_exactly(ffmpeg, read, output):
 
 def test_a_late_start_seeks(ffmpeg):
     ffmpeg(f"{MOVING} -g 10 -sc_threshold 0 a.mp4")
-    with closing(VideoReader(Path("a.mp4"), Wishes())) as reader:
+    with closing(VideoReader(Path("a.mp4"), ReadSettings())) as reader:
         assert next(reader.pictures(Fraction(3))).time == Fraction("2.8")
 
 

@@ -14,11 +14,11 @@ from streamdither.concealment.coded.copy import MID_GREY
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
 from streamdither.io.ffmpeg import fraction, main_video_stream, open_input
-from streamdither.io.read.normalise import Normaliser, Wishes
+from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.read.packets import PROBED_PICTURES, PacketOrigin
 
 LONGEST_GAP = 900  # frames that are filled in
-AS_YUV = Wishes(Format.YUV420)
+AS_YUV = ReadSettings(Format.YUV420)
 
 
 def grey_frame(clip: Clip) -> Frame:

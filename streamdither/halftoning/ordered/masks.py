@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from streamdither.errors import StreamditherError
 from streamdither.halftoning.grids import Row
-from streamdither.halftoning.images import read_image
 
 Ranks = NDArray[np.intp]
 
@@ -157,7 +156,9 @@ def parse_mask(rows: list[Row]) -> ThresholdMask:
 
 
 def mask_of_image(path: Path) -> ThresholdMask:
-    with read_image(path) as image:
+    from streamdither.io.read.image_files import explaining_image, open_image
+
+    with explaining_image(path), open_image(path) as image:
         if max(image.size) > MAX_MASK_SIDE:
             raise StreamditherError(
                 f"{path} is too large for a mask; {MAX_MASK_SIDE} a side at most"

@@ -10,7 +10,7 @@ import numpy as np
 from streamdither.errors import StreamditherError, unknown
 from streamdither.frame import Plane
 from streamdither.halftoning.grids import LONGEST_QUOTE
-from streamdither.halftoning.images import is_image, read_image
+from streamdither.io.formats import format_of
 from streamdither.textfile import fold, read_lines
 
 MAX_COLOURS = 256
@@ -102,8 +102,10 @@ def _words(text: str) -> list[str]:
 
 
 def _read_colours(path: Path) -> bytes:
-    if is_image(path):
-        with read_image(path) as image:
+    if format_of(path).pillow:
+        from streamdither.io.read.image_files import explaining_image, open_image
+
+        with explaining_image(path), open_image(path) as image:
             pixels = np.asarray(image.convert("RGBA")).reshape(-1, 4)
         return distinct_colours(pixels[pixels[:, 3] > 0, :3]).tobytes()
     if (colours := _binary_colours(path)) is not None:

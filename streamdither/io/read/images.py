@@ -1,10 +1,7 @@
 """Reads images through Pillow: stills, animations that FFmpeg cannot read, and sequences."""
 
-import struct
-import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from io import BytesIO
@@ -12,53 +9,44 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageFile, ImageOps
+from PIL import Image, ImageOps
 
 from streamdither.arrays import frame_of
-from streamdither.errors import StreamditherError, blaming
+from streamdither.errors import StreamditherError
 from streamdither.frame import DEFAULT_RATE, Clip, Format, Frame, Origin
-from streamdither.io.names import FFMPEG_IMAGE_SUFFIXES
+from streamdither.io.formats import format_of
 from streamdither.io.read.endings import whole_part_of_webp
-from streamdither.io.read.normalise import Wishes
-from streamdither.io.read.reader import Reader
+from streamdither.io.read.image_files import (
+    PILLOW_FAULTS,
+    explaining_image,
+    identify,
+    open_image,
+    our_limits,
+)
+from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
-from streamdither.io.timeline import Shown
+from streamdither.io.timeline import TimedPicture
 from streamdither.limits import check_frame_size
 
-# Pillow has more, but some of those run other programs on the file.
-FORMATS: tuple[str, ...] = (
-    "PNG",
-    "JPEG",
-    "GIF",
-    "BMP",
-    "PPM",
-    "WEBP",
-    "TIFF",
-    "QOI",
-    "JPEG2000",
-    "AVIF",
-    "TGA",
-)
-FORMATS += ("ICO",)
 GREY_MODES = ("1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L")
 ORIENTATION_TAG = 0x0112
 STAND_IN_DELAY = Fraction(1, 10)  # how long browsers show a frame that has no delay
 LARGEST_DELAY_TERM = 0xFFFF  # APNG stores a ratio, which Pillow gives as a float
 PROBED_FRAMES = 8  # for an animation's nominal rate
-PILLOW_FAULTS = (OSError, SyntaxError, ValueError, EOFError, TypeError, KeyError, struct.error)
-
-_pillow_settings = threading.RLock()
 
 
-def image_reader(path: Path, wishes: Wishes) -> "Reader[Path] | Reader[Image.Image] | None":
+def image_reader(
+    path: Path, settings: ReadSettings
+) -> "ClipReader[Path] | ClipReader[Image.Image] | None":
     """The reader for an image file, or None if FFmpeg would read it better."""
     try:
-        with _opened(path) as image:
+        with open_image(path) as image:
             animated = image.format != "MPO" and getattr(image, "is_animated", False)
             animated = animated or whole_part_of_webp(path) is not None  # down to one frame
             if animated and image.format == "GIF":
                 return None
-            if wishes.format is Format.YUV420 and _is_plain_jpeg(image):
+            if settings.format is Format.YUV420 and _is_plain_jpeg(image):
                 with suppress(OSError):
                     image.load()  # Pillow notices one that is cut off
                     return None  # FFmpeg gives the planes as they are stored
@@ -66,14 +54,16 @@ def image_reader(path: Path, wishes: Wishes) -> "Reader[Path] | Reader[Image.Ima
         raise
     except PILLOW_FAULTS:
         return None
-    return AnimationReader(path, wishes) if animated else SequenceReader([path], wishes)
+    return AnimationReader(path, settings) if animated else SequenceReader([path], settings)
 
 
-class SequenceReader(Reader[Path]):
+class SequenceReader(ClipReader[Path]):
     """Image files as the frames of a clip, which has the size of the first."""
 
-    def __init__(self, paths: list[Path], wishes: Wishes, rate: Fraction = DEFAULT_RATE) -> None:
-        self._paths, self._wishes = paths, wishes
+    def __init__(
+        self, paths: list[Path], settings: ReadSettings, rate: Fraction = DEFAULT_RATE
+    ) -> None:
+        self._paths, self._settings = paths, settings
         self._truncated: list[Path] = []
         self._unreadable: dict[Path, StreamditherError] = {}
         if (first := next(filter(None, map(self._load, paths)), None)) is None:
@@ -84,22 +74,22 @@ class SequenceReader(Reader[Path]):
             format = Format.RGB
         for path in paths[1:]:
             # One that cannot be opened is dealt with when its turn comes.
-            with suppress(*PILLOW_FAULTS), _opened(path) as image:
+            with suppress(*PILLOW_FAULTS), open_image(path) as image:
                 format = format if image.mode in GREY_MODES else Format.RGB
                 has_alpha |= image.has_transparency_data
         self.seconds = len(paths) / rate
         clip = Clip(first.width, first.height, format, rate, len(paths), has_alpha=has_alpha)
-        self.clip = wishes.shape(replace(clip, still=len(paths) == 1, origin=Origin(paths[0])))
+        self.clip = settings.shape(replace(clip, still=len(paths) == 1, origin=Origin(paths[0])))
 
-    def pictures(self, start: Fraction) -> Iterator[Shown[Path]]:
+    def pictures(self, start: Fraction) -> Iterator[TimedPicture[Path]]:
         step = 1 / self.clip.rate
-        return (Shown(path, index * step, step) for index, path in enumerate(self._paths))
+        return (TimedPicture(path, index * step, step) for index, path in enumerate(self._paths))
 
     def frame(self, picture: Path) -> Frame:
         """An image that cannot be read leaves the one before on screen, so time is kept."""
         loaded = self._first if picture == self._paths[0] else self._load(picture)
         self._latest = loaded or self._latest
-        return self._wishes.conform(self._latest, self.clip)
+        return self._settings.conform(self._latest, self.clip)
 
     def damage(self) -> str | None:
         faults = [
@@ -120,27 +110,27 @@ class SequenceReader(Reader[Path]):
             return None
 
     def _decode(self, path: Path) -> Frame:
-        if path.suffix.lower() in FFMPEG_IMAGE_SUFFIXES:
-            with closing(VideoReader(path, Wishes())) as reader:
+        if format_of(path).image == "ffmpeg":
+            with closing(VideoReader(path, ReadSettings())) as reader:
                 return reader.frame(next(reader.pictures(Fraction(0))).picture)
-        with _explaining(path):
+        with explaining_image(path):
             try:
-                with _opened(path) as image:
+                with open_image(path) as image:
                     return _frame(image)
             except OSError:
-                with _opened(path, truncated=True) as image:
+                with open_image(path, truncated=True) as image:
                     frame = _frame(image)
                 self._truncated.append(path)
                 return frame
 
 
-class AnimationReader(Reader[Image.Image]):
+class AnimationReader(ClipReader[Image.Image]):
     """An animated PNG, WebP or AVIF, or the pages of a TIFF."""
 
-    def __init__(self, path: Path, wishes: Wishes) -> None:
-        self._path, self._wishes = path, wishes
+    def __init__(self, path: Path, settings: ReadSettings) -> None:
+        self._path, self._settings = path, settings
         self._lost = 0
-        with _explaining(path), _opened(path) as image:
+        with explaining_image(path), open_image(path) as image:
             # An APNG may start with a stand-in for programs that cannot animate.
             self._first = int(image.info.get("default_image", 0))
             length = getattr(image, "n_frames", 1) - self._first
@@ -155,66 +145,33 @@ class AnimationReader(Reader[Image.Image]):
         self.seconds = length / rate
         has_alpha = first.alpha is not None
         clip = Clip(first.width, first.height, format, rate, length, has_alpha=has_alpha)
-        self.clip = wishes.shape(replace(clip, origin=Origin(path)))
+        self.clip = settings.shape(replace(clip, origin=Origin(path)))
 
-    def pictures(self, start: Fraction) -> Iterator[Shown[Image.Image]]:
+    def pictures(self, start: Fraction) -> Iterator[TimedPicture[Image.Image]]:
         time, length = Fraction(0), self._length
         with whole_part_of_webp(self._path) or self._path.open("rb") as file:
-            with _our_limits():
-                image = Image.open(file, formats=FORMATS)
+            with our_limits():
+                image = identify(file)
             for index in range(length):
                 try:
-                    with _our_limits():
+                    with our_limits():
                         image.seek(self._first + index)
                         check_frame_size(*image.size)
                         picture = image.copy()
                 except PILLOW_FAULTS:
                     self._lost = length - index
                     return
-                yield Shown(picture, time, _delay(image))
+                yield TimedPicture(picture, time, _delay(image))
                 time += _delay(image)
 
     def frame(self, picture: Image.Image) -> Frame:
-        return self._wishes.conform(_frame(picture), self.clip)
+        return self._settings.conform(_frame(picture), self.clip)
 
     def damage(self) -> str | None:
         if whole_part_of_webp(self._path):
             return f"{self._path} is damaged: it is cut off after frame {self._length}"
         lost = f"{self._lost} of its {self.clip.length} frames cannot be decoded"
         return f"{self._path} is damaged: {lost}" if self._lost else None
-
-
-@contextmanager
-def _our_limits(*, truncated: bool = False) -> Iterator[None]:
-    """Pillow's limits are globals of the whole program, so change them only while we read."""
-    with _pillow_settings:
-        theirs = Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES
-        Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = None, truncated
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # on odd tags
-                yield
-        finally:
-            Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = theirs
-
-
-@contextmanager
-def _opened(path: Path, *, truncated: bool = False) -> Iterator[Image.Image]:
-    file = whole_part_of_webp(path) or path
-    with _our_limits(truncated=truncated), Image.open(file, formats=FORMATS) as image:
-        with blaming(str(path)):
-            check_frame_size(*image.size)
-        yield image
-
-
-@contextmanager
-def _explaining(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except StreamditherError:
-        raise
-    except PILLOW_FAULTS as error:
-        cause = getattr(error, "strerror", None) or "it is damaged, or not an image"
-        raise StreamditherError(f"cannot read {path}: {cause}") from error
 
 
 def _is_plain_jpeg(image: Image.Image) -> bool:

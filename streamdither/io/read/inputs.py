@@ -11,9 +11,9 @@ from typing import Any
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import DEFAULT_RATE, Clip, Frame, Origin
-from streamdither.io.names import Numbered, images_named_by, is_image
-from streamdither.io.read.normalise import Wishes
-from streamdither.io.read.reader import Reader
+from streamdither.io.names import NumberedName, images_named_by, is_image
+from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import cut, resampled
 
@@ -24,13 +24,13 @@ class Input:
     def __init__(
         self,
         name: str,
-        wishes: Wishes | None = None,
+        settings: ReadSettings | None = None,
         *,
         start: Fraction = Fraction(0),
         duration: Fraction | None = None,
         rate: Fraction | None = None,
     ) -> None:
-        self._name, self._wishes = name, wishes or Wishes()
+        self._name, self._settings = name, settings or ReadSettings()
         self._start, self._duration, self._rate = start, duration, rate
         self.reader = self._open()
         self.clip = self._describe(self.reader.clip)
@@ -52,24 +52,24 @@ class Input:
     def close(self) -> None:
         self.reader.close()
 
-    def _open(self) -> Reader[Any]:
+    def _open(self) -> ClipReader[Any]:
         if self._name == "-":
             if os.isatty(0):
                 raise StreamditherError("standard input is a terminal; pipe a video into it")
-            return VideoReader(None, self._wishes)
+            return VideoReader(None, self._settings)
         path = Path(self._name)
         if path.exists() and not path.is_dir():
             if is_image(path):
                 from streamdither.io.read.images import image_reader
 
-                if reader := image_reader(path, self._wishes):
+                if reader := image_reader(path, self._settings):
                     return reader
-            return VideoReader(path, self._wishes)
+            return VideoReader(path, self._settings)
         if images := images_named_by(path):
             from streamdither.io.read.images import SequenceReader
 
-            return SequenceReader(images, self._wishes, self._rate or DEFAULT_RATE)
-        is_pattern = Numbered.parse(path) or "*" in path.name
+            return SequenceReader(images, self._settings, self._rate or DEFAULT_RATE)
+        is_pattern = NumberedName.parse(path) or "*" in path.name
         fault = "matches no images" if is_pattern else "does not exist"
         fault = "holds no images" if path.is_dir() else fault
         raise StreamditherError(f"{self._name} {fault}")

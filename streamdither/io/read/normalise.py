@@ -32,11 +32,13 @@ ACCURATE = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.F
 
 
 @dataclass(frozen=True)
-class Wishes:
+class ReadSettings:
     """What a source's user asked of its frames."""
 
     format: Format | None = None  # None is the nearest to what the input holds
-    background: Rgb | None = None  # None keeps transparency, in every format but a wished YUV
+    background: Rgb | None = (
+        None  # None keeps transparency, in every format but YUV that was asked for
+    )
     deinterlace: bool = True
 
     def shape(self, clip: Clip) -> Clip:
@@ -68,20 +70,20 @@ class Normaliser:
     def __init__(
         self,
         first: VideoFrame,
-        wishes: Wishes,
+        settings: ReadSettings,
         *,
         pixel_aspect: Fraction = Fraction(1),
         matrix: Matrix | None = None,  # for a container whose word on it FFmpeg does not read
         alpha_may_be_unused: bool = False,  # the decoder makes an alpha plane for any file
     ) -> None:
-        self._wishes = wishes
+        self._settings = settings
         self._untagged = matrix or usual_colour(first.width, first.height).matrix
         self._alpha_may_be_unused = alpha_may_be_unused
         self._orientation = _Orientation.of(first)
         self._tone_map = _tone_map_for(first)
         self._pixels, self._alpha = VideoReformatter(), VideoReformatter()
         model = self._upright(first)
-        self.clip = wishes.shape(
+        self.clip = settings.shape(
             Clip(
                 model.width,
                 model.height,
@@ -94,7 +96,7 @@ class Normaliser:
 
     def __call__(self, decoded: VideoFrame) -> Frame:
         """The picture alone: its number and time are for the caller to give."""
-        return self._wishes.conform(self._upright(decoded), self.clip)
+        return self._settings.conform(self._upright(decoded), self.clip)
 
     def _upright(self, decoded: VideoFrame) -> Frame:
         check_frame_size(decoded.width, decoded.height)
@@ -127,7 +129,7 @@ class Normaliser:
         if len(channels) == 1:
             return Frame((samples_of(as_planes("gray").planes[0]),), Format.GREY, alpha=alpha)
         full_chroma = layout.chroma_width(2) == layout.chroma_height(2) == 2
-        if layout.is_rgb or (full_chroma and self._wishes.format is not Format.YUV420):
+        if layout.is_rgb or (full_chroma and self._settings.format is not Format.YUV420):
             return Frame((samples_of(as_planes("rgb24").planes[0], 3),), Format.RGB, alpha=alpha)
         plain = layout.name in PLAIN_420
         yuv = decoded if plain else as_planes("yuv420p", full_range=colour.full_range)

@@ -18,12 +18,12 @@ from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence
 from streamdither.h264.pictures import GapCounter, HeaderReader, group_pictures
 from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
+from streamdither.io.formats import format_of
 from streamdither.io.read.probing import time_zero
 from streamdither.io.timeline import FASTEST_RATE, nominal_rate
 
 log = logging.getLogger(__name__)
 
-RAW_SUFFIXES = (".h264", ".264")
 PROBED_PICTURES, REORDER_DEPTH = 48, 16
 
 
@@ -79,7 +79,7 @@ class PacketReader:
         self._resources.close()
 
     def _open(self) -> None:
-        if self._path.suffix.lower() in RAW_SUFFIXES:
+        if format_of(self._path).muxer == "h264":
             return self._open_raw()
         container = self._resources.enter_context(open_input(self._path))
         stream = main_video_stream(container)

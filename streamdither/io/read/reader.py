@@ -6,10 +6,10 @@ from fractions import Fraction
 from typing import Generic
 
 from streamdither.frame import Clip, Frame
-from streamdither.io.timeline import Picture, Shown
+from streamdither.io.timeline import Picture, TimedPicture
 
 
-class Reader(ABC, Generic[Picture]):
+class ClipReader(ABC, Generic[Picture]):
     """Gives pictures in a cheap form, and makes frames only of those that are wanted."""
 
     clip: Clip
@@ -17,7 +17,7 @@ class Reader(ABC, Generic[Picture]):
     rereadable = True
 
     @abstractmethod
-    def pictures(self, start: Fraction) -> Iterator[Shown[Picture]]:
+    def pictures(self, start: Fraction) -> Iterator[TimedPicture[Picture]]:
         """Every picture from `start` on. Some earlier ones may come first."""
 
     @abstractmethod

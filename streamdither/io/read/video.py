@@ -24,11 +24,11 @@ from streamdither.io.ffmpeg import (
 from streamdither.io.read import y4m
 from streamdither.io.read.deinterlace import deinterlaced
 from streamdither.io.read.endings import ends_abruptly
-from streamdither.io.read.normalise import Normaliser, Wishes
+from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.probing import Packet, checked_stream, decoder_for, probe, time_zero
-from streamdither.io.read.reader import Reader
-from streamdither.io.timeline import Shown, mended, nominal_rate
+from streamdither.io.read.reader import ClipReader
+from streamdither.io.timeline import TimedPicture, mended, nominal_rate
 
 log = logging.getLogger(__name__)
 
@@ -43,11 +43,11 @@ UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to th
 UNSEEKABLE_FORMATS = ("gif", "apng")  # each picture is drawn over the ones before
 
 
-class VideoReader(Reader[VideoFrame]):
+class VideoReader(ClipReader[VideoFrame]):
     """The main video stream of a file, or of standard input when the path is None."""
 
-    def __init__(self, path: Path | None, wishes: Wishes) -> None:
-        self._path, self._wishes = path, wishes
+    def __init__(self, path: Path | None, settings: ReadSettings) -> None:
+        self._path, self._settings = path, settings
         self._name = str(path or "standard input")
         self.rereadable = path is not None and path.is_file()
         self._resources = ExitStack()
@@ -116,7 +116,7 @@ class VideoReader(Reader[VideoFrame]):
         self.seconds = self._stated_length(begins)
         self._normaliser = Normaliser(
             first,
-            self._wishes,
+            self._settings,
             pixel_aspect=fraction(stream.sample_aspect_ratio)
             or fraction(self._decoder.sample_aspect_ratio)
             or Fraction(1),
@@ -145,10 +145,10 @@ class VideoReader(Reader[VideoFrame]):
             return 3600 * int(tag[1]) + 60 * int(tag[2]) + Fraction(tag[3]) - self._zero
         return Fraction(self._container.duration or 0, av.time_base) or None
 
-    def pictures(self, start: Fraction) -> Iterator[Shown[VideoFrame]]:
+    def pictures(self, start: Fraction) -> Iterator[TimedPicture[VideoFrame]]:
         with explaining(f"cannot read {self._name}"):
             decoded = self._decode_from(start)
-            whole = deinterlaced(decoded) if self._wishes.deinterlace else decoded
+            whole = deinterlaced(decoded) if self._settings.deinterlace else decoded
             spliced = self._container.format.name in SPLICED_FORMATS
             end = Fraction(0)
             for shown in mended(map(self._stamped, whole), self._rate, spliced=spliced):
@@ -158,7 +158,7 @@ class VideoReader(Reader[VideoFrame]):
                 yield shown
             # Only the last picture's repeats are missing: any other lasts until the next.
             while end and end + 1 / self._rate <= self._repeated_until - self._zero:
-                yield Shown(shown.picture, end, 1 / self._rate)
+                yield TimedPicture(shown.picture, end, 1 / self._rate)
                 end += 1 / self._rate
             self._reached = end
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamdither.arrays import array_of
 from streamdither.frame import Clip, Colour, Format, Frame, Plane
-from streamdither.io.write.writer import Job
+from streamdither.io.write.writer import OutputSpec
 from streamdither.picture.colour import usual_colour
 from streamdither.picture.convert import convert
 
@@ -37,11 +37,11 @@ class Encoding:
     even: bool = False  # whether the planes are padded to an even size
 
 
-def encoding_for(first: Frame, job: Job) -> Encoding:
+def encoding_for(first: Frame, spec: OutputSpec) -> Encoding:
     """Lossless in Matroska, VP9 in WebM, and H.264 in the others."""
-    if job.suffix != ".mkv":
-        return _vp9(first, job.quality) if job.suffix == ".webm" else _h264(first, job.quality)
-    if job.clip.pixel_aspect != 1 and matroska_keeps_aspect(job.clip):
+    if spec.format.codec != "ffv1":
+        return (_vp9 if spec.format.codec == "vp9" else _h264)(first, spec.quality)
+    if spec.clip.pixel_aspect != 1 and matroska_keeps_aspect(spec.clip):
         options = {"qp": "0", "preset": "veryfast"}
         return Encoding("libx264", "yuv420p", _yuv(first.colour), options, first.colour)
     return _ffv1(first)

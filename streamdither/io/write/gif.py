@@ -31,7 +31,7 @@ FEW_COLOURS, SAMPLED_PIXELS = 4096, 16_384
 
 
 @dataclass(frozen=True, eq=False)
-class _Picture:
+class _GifImage:
     indices: Plane  # the first index past the palette is the transparent one
     palette: Plane
     has_holes: bool
@@ -44,10 +44,10 @@ class _Picture:
     def colour_table(self) -> bytes:
         return self.palette.tobytes().ljust(3 << self.bits, b"\xff")
 
-    def shares_indices_with(self, earlier: "_Picture") -> bool:
+    def shares_indices_with(self, earlier: "_GifImage") -> bool:
         return np.array_equal(self.palette, earlier.palette)
 
-    def uncovers(self, earlier: "_Picture") -> bool:
+    def uncovers(self, earlier: "_GifImage") -> bool:
         """Whether it has a hole where the earlier picture has none, which no drawing can make."""
         if not self.has_holes:
             return False
@@ -62,7 +62,7 @@ class GifWriter(Writer):
     def write(self, frames: Iterator[Frame]) -> None:
         pictures = self._pictures(frames)
         first, second = next(pictures), next(pictures, None)
-        with self.job.file.open("wb") as file:
+        with self.spec.file.open("wb") as file:
             height, width = first.indices.shape
             flags = HAS_COLOUR_TABLE | EIGHT_BIT_COLOURS | first.bits - 1
             file.write(b"GIF89a" + struct.pack("<2H3B", width, height, flags, 0, 0))
@@ -80,7 +80,7 @@ class GifWriter(Writer):
                     picture = following
             file.write(TRAILER)
 
-    def _pictures(self, frames: Iterator[Frame]) -> Iterator[_Picture]:
+    def _pictures(self, frames: Iterator[Frame]) -> Iterator[_GifImage]:
         """The frames that GIF has time for. Rounding times, not delays, keeps the total right."""
         zero, last, skipped = None, None, 0
         for frame in frames:
@@ -95,7 +95,7 @@ class GifWriter(Writer):
             indices, palette = self._dots(frame, last.palette if last else None, has_holes)
             if holes is not None and has_holes:
                 indices = np.where(holes, np.uint8(len(palette)), indices)
-            last = _Picture(indices, palette, has_holes, begins)
+            last = _GifImage(indices, palette, has_holes, begins)
             yield last
         if skipped:
             log.warning("GIF shows at most 50 frames a second, so %d were left out", skipped)
@@ -137,7 +137,7 @@ def _quantise(rgb: Plane, colours: int) -> tuple[Plane, Plane]:
 
 
 def _image(
-    picture: _Picture, canvas: _Picture | None, first: _Picture, delay: int, *, clear: bool
+    picture: _GifImage, canvas: _GifImage | None, first: _GifImage, delay: int, *, clear: bool
 ) -> bytes:
     """The blocks that draw a picture over `canvas`, which has its palette, or over anything."""
     # Clearing reaches only as far as the image does, so an image to be cleared is whole.

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from importlib import import_module
 from itertools import chain
@@ -13,59 +13,19 @@ from pathlib import Path
 
 from streamdither.errors import StreamditherError
 from streamdither.files import PendingFile, check_output
-from streamdither.frame import Clip, Format, Frame
+from streamdither.frame import Clip, Frame
 from streamdither.io.ffmpeg import explaining
-from streamdither.io.names import Numbered
+from streamdither.io.formats import BY_SUFFIX, Y4M, FileFormat, format_of, suffixes_where
+from streamdither.io.names import NumberedName
 from streamdither.io.write.encodings import matroska_keeps_aspect
 from streamdither.io.write.tracks import Tracks
-from streamdither.io.write.writer import Job, Writer
+from streamdither.io.write.writer import OutputSpec, Writer
 from streamdither.io.write.y4m import Y4mPipeWriter
 from streamdither.picture.background import WHITE, flatten_dots
 from streamdither.picture.convert import resize
 from streamdither.picture.nodes import size_in_square_pixels
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Kind:
-    """What a kind of file can hold."""
-
-    writer: str  # module.Class, imported only when it is used
-    exact: tuple[Format, ...] = ()  # the formats whose every bit it gives back
-    alpha: bool = False
-    aspect: bool = False  # pixels that are not square
-    tracks: bool = False  # its writer sees to the sound and subtitles
-
-    def open(self, job: Job) -> Writer:
-        module, _, name = self.writer.partition(".")
-        writer: Writer = getattr(import_module(f"streamdither.io.write.{module}"), name)(job)
-        return writer
-
-
-PLAIN = (Format.GREY, Format.RGB)
-WIPE_MARKS = (".mp4", ".m4v", ".mov", ".ts", ".h264", ".264", ".webm", ".gif")
-KINDS = {
-    suffix: kind
-    for suffixes, kind in {
-        ".mp4 .m4v .mov .ts .h264 .264": Kind("video.VideoWriter", aspect=True, tracks=True),
-        ".mkv": Kind("video.VideoWriter", tuple(Format), alpha=True, tracks=True),
-        ".webm": Kind("video.VideoWriter", alpha=True, tracks=True),
-        ".avi": Kind("video.AviWriter", tracks=True),
-        ".y4m": Kind("y4m.Y4mWriter", (Format.GREY, Format.YUV420), aspect=True),
-        ".gif": Kind("gif.GifWriter", alpha=True),
-        ".png .apng": Kind("png.PngWriter", PLAIN, alpha=True),
-        ".tif .tiff": Kind("stills.StillWriter", PLAIN, alpha=True),
-        ".webp": Kind("stills.StillWriter", alpha=True),
-        ".bmp": Kind("stills.StillWriter", PLAIN),
-        ".ppm": Kind("stills.StillWriter", (Format.RGB,)),
-        ".pgm": Kind("stills.StillWriter", (Format.GREY,)),
-        ".pbm .jpg .jpeg": Kind("stills.StillWriter"),
-        ".mjpeg .mjpg": Kind("stills.MotionJpegWriter"),
-        ".raw .bin": Kind("stills.PackedWriter"),
-    }.items()
-    for suffix in suffixes.split()
-}
 
 
 class Output:
@@ -75,32 +35,35 @@ class Output:
         self, name: str, clip: Clip, *, force: bool = False, quality: int | None = None
     ) -> None:
         path = Path(name)
-        suffix = ".y4m" if name == "-" else path.suffix.lower()
+        suffix = Y4M.suffix if name == "-" else path.suffix.lower()
         self._name = "standard output" if name == "-" else name
-        self._kind = _kind_for(name, suffix, clip)
-        self._size = self._size_for(clip, suffix)
+        self._format = _format_for(name, suffix, clip)
+        self._size = self._size_for(clip)
+        if (most := self._format.longest_side) and max(self._size) > most:
+            roomier = self._format.lossless_suffix
+            raise StreamditherError(f"{suffix} holds {most} pixels a side; write {roomier}")
         source = clip.origin.path if clip.origin else None
         if self._size != (clip.width, clip.height):
             clip = replace(
                 clip, width=self._size[0], height=self._size[1], pixel_aspect=Fraction(1)
             )
-        job = Job(path, suffix, clip, quality)
-        self._target: _File | _NumberedFiles | _Pipe
+        spec = OutputSpec(path, self._format, suffix, clip, quality)
+        self._target: _File | _NumberedFiles | _StandardOutput
         if name == "-":
-            self._target = _Pipe(job)
-        elif numbered := Numbered.parse(path):
-            self._target = _NumberedFiles(numbered, self._kind, job, force, source)
+            self._target = _StandardOutput(spec)
+        elif numbered := NumberedName.parse(path):
+            self._target = _NumberedFiles(numbered, spec, force, source)
         else:
-            self._target = _File(PendingFile(path, force=force, source=source), self._kind, job)
+            self._target = _File(PendingFile(path, force=force, source=source), spec)
         self._origin = clip.origin
 
     def write(self, frames: Iterator[Frame]) -> None:
         with explaining(f"cannot write {self._name}"):
             if (first := next(frames, None)) is None:
                 raise StreamditherError(f"no frames came, so {self._name} was not written")
-            if not self._kind.tracks:
+            if not self._format.tracks:
                 Tracks(self._origin, None).close()
-            if first.alpha is not None and not self._kind.alpha:
+            if first.alpha is not None and not self._format.alpha:
                 log.warning(
                     "%s cannot hold transparency, so the picture is laid on white;"
                     " --background chooses another colour",
@@ -115,9 +78,11 @@ class Output:
     def close(self) -> None:
         self._target.close()
 
-    def _size_for(self, clip: Clip, suffix: str) -> tuple[int, int]:
+    def _size_for(self, clip: Clip) -> tuple[int, int]:
         stored, shown = (clip.width, clip.height), size_in_square_pixels(clip)
-        keeps_aspect = matroska_keeps_aspect(clip) if suffix == ".mkv" else self._kind.aspect
+        keeps_aspect = self._format.aspect or (
+            self._format.codec == "ffv1" and matroska_keeps_aspect(clip)
+        )
         if keeps_aspect or shown == stored:
             return stored
         if clip.halftoning or clip.fragile or clip.marked:
@@ -128,28 +93,35 @@ class Output:
         return shown
 
     def _fit(self, frame: Frame) -> Frame:
-        return resize(frame if self._kind.alpha else flatten_dots(frame, WHITE), *self._size)
+        return resize(frame if self._format.alpha else flatten_dots(frame, WHITE), *self._size)
 
 
-def _kind_for(name: str, suffix: str, clip: Clip) -> Kind:
-    if suffix not in KINDS:
+def _format_for(name: str, suffix: str, clip: Clip) -> FileFormat:
+    if not (format := format_of(name)).writer:
         fault = f"{suffix} is not a format that can be written" if suffix else "it has no extension"
-        raise StreamditherError(f"cannot write {name}: {fault}; use one of {' '.join(KINDS)}")
-    if clip.fragile and clip.format not in KINDS[suffix].exact:
-        safe = [each for each in (".mkv", ".y4m", ".png") if clip.format in KINDS[each].exact]
+        writable = suffixes_where(lambda each: each.writer)
+        raise StreamditherError(f"cannot write {name}: {fault}; use one of {writable}")
+    if clip.fragile and clip.format not in format.exact:
+        safe = [s for s in (".mkv", ".y4m", ".png") if clip.format in BY_SUFFIX[s].exact]
         raise StreamditherError(
             f"{suffix} would change the pixels, but {clip.fragile}; write {' or '.join(safe)}"
         )
-    if clip.marked and suffix in WIPE_MARKS:
+    if clip.marked and format.wipes_watermark:
         log.warning("%s wipes the hidden copy; write .avi or .mkv, or use --carrier stream", suffix)
-    return KINDS[suffix]
+    return format
+
+
+def _open_writer(spec: OutputSpec) -> Writer:
+    module, _, name = spec.format.writer.partition(".")
+    writer: Writer = getattr(import_module(f"streamdither.io.write.{module}"), name)(spec)
+    return writer
 
 
 class _File:
-    def __init__(self, pending: PendingFile, kind: Kind, job: Job) -> None:
+    def __init__(self, pending: PendingFile, spec: OutputSpec) -> None:
         self._pending = pending
         try:
-            self._writer = kind.open(replace(job, file=pending.temporary))
+            self._writer = _open_writer(replace(spec, file=pending.temporary))
         except BaseException:
             pending.discard()
             raise
@@ -166,11 +138,11 @@ class _File:
             self._writer.close()
 
 
-class _Pipe(Y4mPipeWriter):
-    def __init__(self, job: Job) -> None:
+class _StandardOutput(Y4mPipeWriter):
+    def __init__(self, spec: OutputSpec) -> None:
         if os.isatty(1):
             raise StreamditherError("standard output is a terminal; pipe it into another program")
-        super().__init__(job)
+        super().__init__(spec)
 
     def commit(self) -> None:
         """What went down a pipe has gone."""
@@ -180,10 +152,10 @@ class _NumberedFiles:
     """A file for each frame, from 1. They gather in a hidden folder until all are written."""
 
     def __init__(
-        self, names: Numbered, kind: Kind, job: Job, force: bool, source: Path | None
+        self, names: NumberedName, spec: OutputSpec, force: bool, source: Path | None
     ) -> None:
-        self._names, self._kind = names, kind
-        self._job = replace(job, clip=replace(job.clip, length=1, origin=None))
+        self._names = names
+        self._spec = replace(spec, clip=replace(spec.clip, length=1, origin=None))
         self._written = 0
         for path in [names.path(1), *names.existing()]:
             check_output(path, force=force, source=source)
@@ -194,7 +166,7 @@ class _NumberedFiles:
     def write(self, frames: Iterator[Frame]) -> None:
         for frame in frames:
             self._written += 1
-            writer = self._kind.open(replace(self._job, file=self._waiting.path(self._written)))
+            writer = _open_writer(replace(self._spec, file=self._waiting.path(self._written)))
             try:
                 writer.write(iter([replace(frame, time=Fraction(0))]))
             finally:

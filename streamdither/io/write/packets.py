@@ -14,18 +14,18 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Packets
 from streamdither.h264 import units
 from streamdither.io.ffmpeg import main_video_stream, open_input, open_output
+from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.read.packets import PacketOrigin, framing_of
 from streamdither.io.write.tracks import Tracks
 
-MUXERS = {".h264": "h264", ".264": "h264", ".ts": "mpegts", ".mkv": "matroska"}
-MUXERS |= {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov"}
 TICK = Fraction(1, 90_000)
 
 
 def muxer_for(path: Path) -> str:
-    if path.suffix.lower() not in MUXERS:
-        raise StreamditherError(f"{path} cannot hold an H.264 stream; write {', '.join(MUXERS)}")
-    return MUXERS[path.suffix.lower()]
+    if not (format := format_of(path)).packets:
+        fit = suffixes_where(lambda each: each.packets and each.muxer)
+        raise StreamditherError(f"{path} cannot hold an H.264 stream; write one of {fit}")
+    return format.muxer
 
 
 def write_packets(file: Path, muxer: str, clip: Clip, pictures: Iterator[Packets]) -> None:

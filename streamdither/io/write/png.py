@@ -36,7 +36,7 @@ COMPRESSION = 4  # of zlib's 9; dots gain next to nothing from the slower ones
 class PngWriter(Writer):
     def write(self, frames: Iterator[Frame]) -> None:
         first, second = next(frames), next(frames, None)
-        with self.job.file.open("wb") as file:
+        with self.spec.file.open("wb") as file:
             if second is None:
                 file.write(_encoded(compact_image(first)))
             else:

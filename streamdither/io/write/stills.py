@@ -7,34 +7,30 @@ import numpy as np
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame
 from streamdither.io.write.pillow import compact_image, jpeg_bytes, plain_image
-from streamdither.io.write.writer import Job, Writer
+from streamdither.io.write.writer import OutputSpec, Writer
 from streamdither.picture.convert import convert
-
-WEBP_LONGEST_SIDE = 16_383
 
 
 class StillWriter(Writer):
     """JPEG, WebP, TIFF, BMP and the Netpbm formats."""
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        if (job.clip.length or 1) > 1:
+    def __init__(self, spec: OutputSpec) -> None:
+        super().__init__(spec)
+        if (spec.clip.length or 1) > 1:
             raise self._only_one()
-        if job.suffix == ".webp" and max(job.clip.width, job.clip.height) > WEBP_LONGEST_SIDE:
-            raise StreamditherError(f"WebP holds {WEBP_LONGEST_SIDE} pixels a side; write .png")
 
     def write(self, frames: Iterator[Frame]) -> None:
         frame = next(frames)
         if next(frames, None):
             raise self._only_one()
-        file, quality = self.job.file, self.job.quality
-        match self.job.suffix:
-            case ".jpg" | ".jpeg":
+        file, quality = self.spec.file, self.spec.quality
+        match self.spec.format.suffix:
+            case ".jpg":
                 file.write_bytes(jpeg_bytes(frame, quality))
             case ".webp":
                 lossless = quality is None
                 plain_image(frame).save(file, "WEBP", lossless=lossless, quality=quality or 50)
-            case ".tif" | ".tiff":
+            case ".tif":
                 image = compact_image(frame) if frame.alpha is None else plain_image(frame)
                 image.save(file, "TIFF", compression="tiff_lzw")
             case ".bmp":
@@ -44,11 +40,11 @@ class StillWriter(Writer):
                     raise StreamditherError("PBM holds only black and white; write .png")
                 image.save(file, "PPM")
             case _:
-                format = Format.GREY if self.job.suffix == ".pgm" else Format.RGB
+                [format] = self.spec.format.exact
                 plain_image(convert(frame, format)).save(file, "PPM")
 
     def _only_one(self) -> StreamditherError:
-        suffix = self.job.suffix
+        suffix = self.spec.suffix
         return StreamditherError(
             f"a {suffix} file holds one frame; number them, as in frame%04d{suffix}, or write video"
         )
@@ -56,23 +52,23 @@ class StillWriter(Writer):
 
 class MotionJpegWriter(Writer):
     def write(self, frames: Iterator[Frame]) -> None:
-        with self.job.file.open("wb") as file:
+        with self.spec.file.open("wb") as file:
             for frame in frames:
-                file.write(jpeg_bytes(frame, self.job.quality))
+                file.write(jpeg_bytes(frame, self.spec.quality))
 
 
 class PackedWriter(Writer):
     """Each dot's level or palette index in 1, 2, 4 or 8 bits, as a display's memory holds it."""
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        if job.clip.format not in (Format.GREY, Format.INDEXED):
+    def __init__(self, spec: OutputSpec) -> None:
+        super().__init__(spec)
+        if spec.clip.format not in (Format.GREY, Format.INDEXED):
             raise StreamditherError(
-                f"{job.suffix} holds grey levels or palette indices; dither to grey or to a palette"
+                f"{spec.suffix} holds grey levels or palette indices; dither to grey or a palette"
             )
 
     def write(self, frames: Iterator[Frame]) -> None:
-        with self.job.file.open("wb") as file:
+        with self.spec.file.open("wb") as file:
             for frame in frames:
                 file.write(packed(frame))
 

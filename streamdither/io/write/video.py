@@ -9,7 +9,6 @@ from typing import Any
 
 import av
 
-from streamdither.errors import StreamditherError
 from streamdither.frame import Colour, Frame
 from streamdither.io.ffmpeg import (
     BT709_CODE,
@@ -20,27 +19,25 @@ from streamdither.io.ffmpeg import (
     open_output,
     video_frame,
 )
+from streamdither.io.formats import FileFormat
 from streamdither.io.write.encodings import Encoding, encoding_for
 from streamdither.io.write.tracks import Tracks
-from streamdither.io.write.writer import Job, Writer
+from streamdither.io.write.writer import OutputSpec, Writer
 
-MUXERS = {".mkv": "matroska", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".webm": "webm"}
-MUXERS |= {".ts": "mpegts", ".h264": "h264", ".264": "h264", ".avi": "avi"}
 TICKS_A_SECOND = 90_000
 ENCODER_THREADS = 4  # fixed, since their number changes what x264 writes
-LONGEST_LOSSY_SIDE = 16_384
 
 
 class _ContainerWriter(Writer):
     """Muxes a stream of packets with the origin's other tracks."""
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self._container = open_output(job.file, MUXERS[job.suffix])
+    def __init__(self, spec: OutputSpec) -> None:
+        super().__init__(spec)
+        self._container = open_output(spec.file, spec.format.muxer)
         self._tracks: Tracks | None = None
 
     def _mux(self, packets: Iterator[Any]) -> None:
-        self._tracks = Tracks(self.job.clip.origin, self._container)
+        self._tracks = Tracks(self.spec.clip.origin, self._container)
         for packet in packets:
             self._tracks.copy_until(Fraction(packet.pts * packet.time_base))
             self._container.mux(packet)
@@ -57,16 +54,9 @@ class _ContainerWriter(Writer):
 class VideoWriter(_ContainerWriter):
     """Any container whose frames have timestamps, and bare H.264."""
 
-    def __init__(self, job: Job) -> None:
-        if job.suffix != ".mkv" and max(job.clip.width, job.clip.height) > LONGEST_LOSSY_SIDE:
-            raise StreamditherError(
-                f"{job.suffix} holds {LONGEST_LOSSY_SIDE} pixels a side; write .mkv"
-            )
-        super().__init__(job)
-
     def write(self, frames: Iterator[Frame]) -> None:
-        first, clip = next(frames), self.job.clip
-        encoding, tick = encoding_for(first, self.job), tick_of(self.job.suffix, clip.rate)
+        first, clip = next(frames), self.spec.clip
+        encoding, tick = encoding_for(first, self.spec), tick_of(self.spec.format, clip.rate)
         stream: Any = self._container.add_stream(
             encoding.codec, _small(clip.rate), encoding.options
         )
@@ -85,7 +75,7 @@ class AviWriter(_ContainerWriter):
     """Motion JPEG. AVI has a slot for each tick of its rate; an empty one repeats the last."""
 
     def write(self, frames: Iterator[Frame]) -> None:
-        clip, rate = self.job.clip, _small(self.job.clip.rate)
+        clip, rate = self.spec.clip, _small(self.spec.clip.rate)
         stream = self._container.add_mux_stream("mjpeg", rate, width=clip.width, height=clip.height)
         stream.time_base = 1 / rate
         self._mux(self._packets(stream, frames, rate))
@@ -95,7 +85,7 @@ class AviWriter(_ContainerWriter):
 
         slot = -1
         for frame in frames:
-            packet = av.Packet(jpeg_bytes(frame, self.job.quality))
+            packet = av.Packet(jpeg_bytes(frame, self.spec.quality))
             packet.pts = packet.dts = slot = max(slot + 1, round(frame.time * rate))
             packet.stream, packet.time_base, packet.duration = stream, 1 / rate, 1
             packet.is_keyframe = True
@@ -126,9 +116,9 @@ def _small(rate: Fraction) -> Fraction:
     return rate.limit_denominator(100_000)
 
 
-def tick_of(suffix: str, rate: Fraction) -> Fraction:
+def tick_of(format: FileFormat, rate: Fraction) -> Fraction:
     """The time base of an output, in which a frame of the usual rates lasts whole ticks."""
-    if suffix == ".avi":
+    if format.muxer == "avi":
         return 1 / _small(rate)
     if rate.numerator > TICKS_A_SECOND:
         return Fraction(1, TICKS_A_SECOND)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamdither.frame import Clip, Frame
+from streamdither.io.formats import FileFormat
 
 
 @dataclass(frozen=True)
-class Job:
+class OutputSpec:
     """What is to be written."""
 
     file: Path  # where the bytes go for now
-    suffix: str
+    format: FileFormat
+    suffix: str  # as the user spelled it, for messages
     clip: Clip
     quality: int | None = None  # 1 to 100 for a lossy format; None leaves it to the format
 
@@ -21,8 +23,8 @@ class Job:
 class Writer(ABC):
     """Writes one file. Its constructor refuses what it cannot write."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, spec: OutputSpec) -> None:
+        self.spec = spec
 
     @abstractmethod
     def write(self, frames: Iterator[Frame]) -> None:

@@ -38,7 +38,7 @@ class Y4mWriter(Writer):
                 _write_all(file, FRAME_MARK)
                 for plane in _planes(frame, first):
                     _write_all(file, plane.data.cast("B"))
-                drift = max(drift, abs(frame.time - first.time - index / self.job.clip.rate))
+                drift = max(drift, abs(frame.time - first.time - index / self.spec.clip.rate))
         if drift > TOLERATED_DRIFT:
             log.warning(
                 "Y4M has one fixed frame rate, so frames moved by up to %.1f s;"
@@ -47,10 +47,10 @@ class Y4mWriter(Writer):
             )
 
     def _open(self) -> BinaryIO:
-        return self.job.file.open("wb", buffering=0)
+        return self.spec.file.open("wb", buffering=0)
 
     def _header(self, first: Frame) -> bytes:
-        rate, aspect = map(_ratio, (self.job.clip.rate, self.job.clip.pixel_aspect))
+        rate, aspect = map(_ratio, (self.spec.clip.rate, self.spec.clip.pixel_aspect))
         layout = {Format.GREY: "mono", Format.YUV420: "420jpeg"}.get(first.format, "444")
         colour = first.colour if first.format is Format.YUV420 else FULL_RANGE
         fields = (
