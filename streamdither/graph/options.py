@@ -1,5 +1,6 @@
 """A node's options. Each is declared once; files, flags, help and docs all derive from that."""
 
+import logging
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -12,6 +13,8 @@ from streamdither.errors import StreamditherError, unknown
 from streamdither.textfile import fold
 
 __all__ = ["choice", "flag", "integer", "number", "path", "share", "text"]
+
+log = logging.getLogger(__name__)
 
 Value = TypeVar("Value", covariant=True)
 Default = TypeVar("Default")
@@ -91,15 +94,16 @@ def share(default: Default, help: str, *, most: float = 1) -> Option[float | Def
 
     def parse(value: object) -> float:
         written = str(value).strip()
-        if written.endswith("%"):
-            part = _fraction(written[:-1]) / 100
-        elif (part := _fraction(value)) > most:
+        part = float(_fraction(written[:-1]) / 100 if written.endswith("%") else _fraction(value))
+        if not written.endswith("%") and part > most and 1 <= part <= 100 * most:
             raise StreamditherError(
                 f"{written} is ambiguous; write {written}% or a fraction from 0 to {most:g}"
             )
-        if not 0 <= float(part) <= most:
+        if not 0 <= part <= most:
             raise StreamditherError(f"{written} is out of range; give 0% to {most:.0%}")
-        return float(part)
+        if written == "1" and default != 1:
+            log.warning("a bare 1 means 100%; write 1% for one in a hundred")
+        return part
 
     return Option(default, help, f"a share, 0% to {most:.0%}", parse)
 

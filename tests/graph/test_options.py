@@ -17,6 +17,7 @@ BITRATE = options.bitrate(None, "")
         (SHARE, " 10 % ", 0.1),
         (SHARE, 0.1, 0.1),
         (SHARE, "0", 0),
+        (options.share(0.1, "", most=0.7), "70%", 0.7),
         (SHARE, None, 0.5),
         (COUNT, "16", 16),
         (COUNT, 16.0, 16),
@@ -39,6 +40,9 @@ def test_values_are_read_as_people_type_them(option, typed, meant):
     [
         (SHARE, "10", "ambiguous; write 10%"),
         (SHARE, "150%", "out of range"),
+        (SHARE, "150", "out of range"),
+        (options.share(0.1, "", most=0.7), "0.8", "out of range"),
+        (options.share(0.1, "", most=0.7), "1", "ambiguous; write 1%"),
         (SHARE, "-0.1", "out of range"),
         (SHARE, "0,1", "with a point"),
         (SHARE, "nan", "not a usable number"),
@@ -57,3 +61,22 @@ def test_values_are_read_as_people_type_them(option, typed, meant):
 def test_a_bad_value_names_its_cause(option, typed, cause):
     with pytest.raises(StreamditherError, match=cause):
         option.check(typed)
+
+
+def test_every_stated_limit_is_taken_and_survives_being_checked_again():
+    for percent in range(1, 101):
+        share = options.share(0.0, "", most=percent / 100)
+        assert share.check(share.check(f"{percent}%")) == percent / 100
+        for kind in (options.number, options.ratio):
+            option = kind(None, "", least=percent / 100, most=percent / 100)
+            assert float(option.check(option.check(percent / 100))) == percent / 100
+
+
+@pytest.mark.parametrize(
+    ("default", "typed", "warnings"),
+    [(0.1, "1", 1), (0.1, 1, 1), (0.1, "1.0", 0), (0.1, "100%", 0), (1.0, "1", 0)],
+)
+def test_a_bare_one_is_the_whole_and_warns_once(default, typed, warnings, caplog):
+    share = options.share(default, "")
+    assert share.check(share.check(typed)) == 1
+    assert caplog.text.count("means 100%") == warnings
