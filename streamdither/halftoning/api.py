@@ -36,7 +36,7 @@ def halftone(picture: object, method: str | None = None, **options: object) -> P
     if NOT_REUSABLE.isdisjoint(options) and all(isinstance(v, Hashable) for v in settings.values()):
         halftoner = _reusable_halftoner(**settings)
     else:
-        halftoner = Halftoner(Halftone(**settings))
+        halftoner = Halftoner(Halftone(**settings).plain_settings())
     if halftoner.lacks_palette:
         halftoner.choose_palette([frame])
     [dots], palette = halftoner.planes_and_palette(frame)
@@ -48,4 +48,4 @@ def halftone(picture: object, method: str | None = None, **options: object) -> P
 @functools.lru_cache(maxsize=16, typed=True)
 def _reusable_halftoner(**settings: object) -> Halftoner:
     """Checking the options takes as long as an ordered dither of 1080p."""
-    return Halftoner(Halftone(**settings))
+    return Halftoner(Halftone(**settings).plain_settings())

@@ -1,14 +1,13 @@
 """From RGB to the planes that are dithered one by one, and from their dots to palette indices."""
 
-import functools
 import itertools
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
-from streamdither.picture.colour import greys
-from streamdither.picture.light import LUMA_WEIGHTS, to_light
+from streamdither.picture.colour import LUMA_WEIGHTS
+from streamdither.picture.light import to_light
 from streamdither.picture.samples import weigh
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import load, store
@@ -71,12 +70,6 @@ def separate_inks(rgb: Plane) -> list[Plane]:
     scale = 255 / np.maximum(black, 1, dtype=np.float32)
     inks = [np.where(black, channel * scale + 0.5, 255).astype(np.uint8) for channel in channels]
     return [*inks, black]
-
-
-@functools.cache
-def cube_palette(levels: int) -> Plane:
-    """Every colour with that many levels a channel, with blue changing fastest."""
-    return np.array(list(itertools.product(greys(levels), repeat=3)), np.uint8)
 
 
 def indices_of(planes: list[Plane], levels: int) -> Plane:

@@ -16,7 +16,7 @@ COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?])")
 LONGEST_QUOTE = 20
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     """One line's cells, in lower case and perhaps empty, and how a message names that line."""
 
     place: str
@@ -35,7 +35,7 @@ class Row(NamedTuple):
         return value
 
 
-def rows_of_file(path: Path) -> list[Row]:
+def rows_of_file(path: Path) -> list[GridRow]:
     if rows := _rows(
         (f"{path}, line {number}", line) for number, line in read_lines(path, COMMENT)
     ):
@@ -43,7 +43,7 @@ def rows_of_file(path: Path) -> list[Row]:
     raise StreamditherError(f"{path} holds no numbers")
 
 
-def rows_of_text(text: str) -> list[Row]:
+def rows_of_text(text: str) -> list[GridRow]:
     """A semicolon or a new line ends each row."""
     lines = re.split(r"[;\n]", text.strip())
     if rows := _rows((f"row {number}", line) for number, line in enumerate(lines, 1)):
@@ -63,12 +63,12 @@ def _as_text(line: object) -> str:
     return str(line)
 
 
-def _rows(lines: Iterable[tuple[str, str]]) -> list[Row]:
-    rows = [Row(place, cells) for place, line in lines if any(cells := _cells(line))]
+def _rows(lines: Iterable[tuple[str, str]]) -> list[GridRow]:
+    rows = [GridRow(place, cells) for place, line in lines if any(cells := _cells(line))]
     # Empty columns at either side are a spreadsheet's margins.
     used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     within = slice(min(used, default=0), max(used, default=0) + 1)
-    return [Row(place, cells[within]) for place, cells in rows]
+    return [GridRow(place, cells[within]) for place, cells in rows]
 
 
 def _cells(line: str) -> list[str]:

@@ -9,11 +9,12 @@ import numpy as np
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame, Halftoning, Plane
 from streamdither.halftoning import channels
-from streamdither.halftoning.ditherers import Diffuser, ditherer_for
-from streamdither.halftoning.levels import ladder
-from streamdither.halftoning.nodes import Halftone
+from streamdither.halftoning.ditherers import ErrorDiffuser, ditherer_for
+from streamdither.halftoning.levels import level_table
 from streamdither.halftoning.palettes.choosing import choose_palette
 from streamdither.halftoning.palettes.reading import MAX_COLOURS, load_palette
+from streamdither.halftoning.settings import HalftoneSettings
+from streamdither.picture.colour import cube_palette
 from streamdither.picture.convert import convert, shrink
 from streamdither.picture.light import darkest_first
 from streamdither.picture.palette import indexed
@@ -30,15 +31,15 @@ RIVAL_OPTIONS = (
 
 
 class Halftoner:
-    def __init__(self, node: Halftone) -> None:
-        self._node = node
-        self._to_palette = bool(node.colors or node.palette is not None)
-        self._channels = node.channels or ("rgb" if self._to_palette else "grey")
-        self._palette = None if node.palette is None else load_palette(node.palette)
+    def __init__(self, settings: HalftoneSettings) -> None:
+        self._settings = settings
+        self._to_palette = bool(settings.colors or settings.palette is not None)
+        self._channels = settings.channels or ("rgb" if self._to_palette else "grey")
+        self._palette = None if settings.palette is None else load_palette(settings.palette)
         turns = {"grey": (0,), "cmyk": channels.INK_ANGLES}.get(self._channels, (0, 0, 0))
-        self._ditherers = [ditherer_for(node, turn) for turn in turns]
-        own = "matrix" if node.matrix else "mask" if node.mask else None
-        self._method = own or node.method
+        self._ditherers = [ditherer_for(settings, turn) for turn in turns]
+        own = "matrix" if settings.matrix else "mask" if settings.mask else None
+        self._method = own or settings.method
         self._check_options()
 
     @property
@@ -47,10 +48,10 @@ class Halftoner:
 
     @property
     def halftoning(self) -> Halftoning:
-        levels = self._node.colors or self._node.levels
+        levels = self._settings.colors or self._settings.levels
         if self._palette is not None:
             levels = len(self._palette)
-        return Halftoning(self._method, levels, self._node.dot_size)
+        return Halftoning(self._method, levels, self._settings.dot_size)
 
     def format_from(self, given: Format) -> Format:
         if self._to_palette or self._channels == "cmyk":
@@ -59,14 +60,14 @@ class Halftoner:
             return Format.GREY
         if self._channels == "planes":
             return Format.RGB if given == Format.INDEXED else given
-        return Format.INDEXED if self._node.levels**3 <= MAX_COLOURS else Format.RGB
+        return Format.INDEXED if self._settings.levels**3 <= MAX_COLOURS else Format.RGB
 
     def choose_palette(self, frames: Iterable[Frame], clip: Clip | None = None) -> None:
         """From some frames of `clip`, or else from one picture."""
-        assert self._node.colors
+        assert self._settings.colors
         # Formats with a palette need one of its indices for transparency.
-        count = min(self._node.colors, MAX_COLOURS - bool(clip and clip.has_alpha))
-        pictures = (convert(shrink(frame, self._node.dot_size), Format.RGB) for frame in frames)
+        count = min(self._settings.colors, MAX_COLOURS - bool(clip and clip.has_alpha))
+        pictures = (convert(shrink(frame, self._settings.dot_size), Format.RGB) for frame in frames)
         self._palette = choose_palette(pictures, count, fill=bool(clip and not clip.still))
 
     def dither(self, frame: Frame) -> Frame:
@@ -77,7 +78,7 @@ class Halftoner:
         )
 
     def planes_and_palette(self, frame: Frame) -> tuple[list[Plane], Plane | None]:
-        if (size := self._node.dot_size) == 1:
+        if (size := self._settings.dot_size) == 1:
             return self._dots(frame)
         planes, palette = self._dots(shrink(frame, size))
         pairs = zip(planes, frame.planes, strict=False)
@@ -87,7 +88,7 @@ class Halftoner:
 
     def _dots(self, frame: Frame) -> tuple[list[Plane], Plane | None]:
         """One dot for each pixel."""
-        palette, levels = self._palette, self._node.levels
+        palette, levels = self._palette, self._settings.levels
         if self._channels == "grey":
             grey, limited_range = self._grey(frame)
             if palette is None:
@@ -110,30 +111,27 @@ class Halftoner:
         dots = self._to_levels(channels.split(rgb), levels, frame)
         if self.format_from(frame.format) == Format.RGB:
             return [np.dstack(dots)], None
-        return [channels.indices_of(dots, levels)], channels.cube_palette(levels)
+        return [channels.indices_of(dots, levels)], cube_palette(levels)
 
     def _to_levels(
         self, planes: list[Plane], levels: int, frame: Frame, limited_range: bool = False
     ) -> list[Plane]:
-        rungs = ladder(levels, limited_range, self._node.linear)
+        table = level_table(levels, limited_range, self._settings.linear)
         pairs = zip(self._ditherers, planes, strict=False)
-        return [ditherer.to_levels(plane, rungs, frame.number) for ditherer, plane in pairs]
+        return [ditherer.to_levels(plane, table, frame.number) for ditherer, plane in pairs]
 
     def _grey(self, frame: Frame) -> tuple[Plane, bool]:
         """The brightness, and whether it has video's limited range, which the kernels expand."""
         if frame.format == Format.GREY:
             return frame.planes[0], False
-        if frame.format == Format.YUV420 and self._node.luminance is None:
+        if frame.format == Format.YUV420 and self._settings.luminance is None:
             return frame.planes[0], not frame.colour.full_range
-        rgb, formula = convert(frame, Format.RGB).planes[0], self._node.luminance or "bt601"
-        return channels.luminance(rgb, formula, self._node.linear), False
+        rgb, formula = convert(frame, Format.RGB).planes[0], self._settings.luminance or "bt601"
+        return channels.luminance(rgb, formula, self._settings.linear), False
 
     def _check_options(self) -> None:
         """Refuse options that contradict each other, and name those that will do nothing."""
-        node, mode = self._node, self._channels
-        given = {
-            name for name, value in node.settings.items() if value != node.option(name).default
-        }
+        given, mode = self._settings.given, self._channels
         for first, second in (*RIVAL_OPTIONS, ("method", "matrix"), ("method", "mask")):
             if first in given and second in given:
                 raise StreamditherError(f"give {first} or {second}, not both")
@@ -141,11 +139,11 @@ class Halftoner:
             raise StreamditherError(f"channels {mode} cannot have a palette; leave one of them out")
         if mode == "cmyk" and (self._method != "clustered-dot" or "levels" in given):
             raise StreamditherError("channels cmyk needs the method clustered-dot, at two levels")
-        if mode == "planes" and node.linear:
+        if mode == "planes" and self._settings.linear:
             raise StreamditherError("channels planes dithers the coded values; leave out linear")
         matches_colours = self._to_palette and mode == "rgb"
         applies = {
-            "serpentine": isinstance(self._ditherers[0], Diffuser),
+            "serpentine": isinstance(self._ditherers[0], ErrorDiffuser),
             "screen-size": self._method == "clustered-dot",
             "screen-angle": self._method == "clustered-dot",
             "perceptual": matches_colours,

@@ -10,36 +10,36 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdither.picture.colour import greys
+from streamdither.frame import Colour
+from streamdither.picture.colour import greys, luma_range
 from streamdither.picture.light import to_light
 
 STEP = 4096  # from one level to the next
 HEADROOM_BITS = 7  # a byte shifted up by this still fits a signed 16-bit word
-LIMITED_BLACK, LIMITED_WHITE = 16, 235
 
 
-class Ladder(NamedTuple):
-    """For each input value, a rung: its fraction of a STEP, the grey below, and the grey above."""
+class LevelTable(NamedTuple):
+    """For each input value, its fraction of a STEP, the grey below, and the grey above."""
 
-    rungs: NDArray[np.uint32]  # fraction | below << 16 | above << 24
+    entries: NDArray[np.uint32]  # fraction | below << 16 | above << 24
     black: int
     gain: int  # not 0 when the fractions lie on one line, which vectors do faster than a table
 
 
 @functools.cache
-def ladder(levels: int, limited_range: bool = False, linear: bool = False) -> Ladder:
-    black, white = (LIMITED_BLACK, LIMITED_WHITE) if limited_range else (0, 255)
-    above_black, grey = np.arange(256).clip(black, white) - black, greys(levels)
+def level_table(levels: int, limited_range: bool = False, linear: bool = False) -> LevelTable:
+    black, span = luma_range(Colour(full_range=not limited_range))
+    above_black, grey = np.arange(256).clip(black, black + span) - black, greys(levels)
     if levels == 2 and not linear:
-        gain = -(-(STEP << 16 - HEADROOM_BITS) // (white - black))
+        gain = -(-(STEP << 16 - HEADROOM_BITS) // span)
         below, fractions = np.zeros(256, np.intp), (above_black << HEADROOM_BITS) * gain >> 16
     else:
         curve = to_light if linear else np.asarray
-        heights = np.interp(curve(above_black / (white - black)), curve(grey / 255), range(levels))
+        heights = np.interp(curve(above_black / span), curve(grey / 255), range(levels))
         gain, below = 0, np.minimum(heights.astype(np.intp), levels - 2)
         fractions = np.rint((heights - below) * STEP).astype(np.intp)
-    rungs = fractions | grey[below] << 16 | grey[below + 1] << 24
-    return Ladder(rungs.astype(np.uint32), black, gain)
+    entries = fractions | grey[below] << 16 | grey[below + 1] << 24
+    return LevelTable(entries.astype(np.uint32), black, gain)
 
 
 def cut_of(threshold: float) -> float:

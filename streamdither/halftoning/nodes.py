@@ -13,7 +13,8 @@ from streamdither.halftoning.diffusion.matrices import MATRICES
 from streamdither.halftoning.grids import grid_as_text
 from streamdither.halftoning.ordered.masks import MASK_METHODS, SCREEN_ANGLE, SCREEN_SIZE
 from streamdither.halftoning.palettes.reading import MAX_COLOURS, PALETTES, palette_as_text
-from streamdither.picture.light import LUMINANCES
+from streamdither.halftoning.settings import HalftoneSettings
+from streamdither.picture.colour import LUMINANCES
 
 METHODS = (*MATRICES, *MASK_METHODS)
 
@@ -83,10 +84,17 @@ class Halftone(Node):
     dot_size = options.integer(1, "pixels along the side of a dot", least=1, most=256)
     steady = options.flag(True, "hold the dots still where the picture is still")
 
+    def plain_settings(self) -> HalftoneSettings:
+        declared = self.options()
+        attributes = (name.replace("-", "_") for name in declared)
+        values = {attribute: getattr(self, attribute) for attribute in attributes}
+        given = (name for name, value in self.settings.items() if value != declared[name].default)
+        return HalftoneSettings(**values, given=frozenset(given))
+
     def open(self, clip: Clip) -> Clip:
         from streamdither.halftoning.halftoner import Halftoner
 
-        self._halftoner = Halftoner(self)
+        self._halftoner = Halftoner(self.plain_settings())
         self._clip = clip
         if self.colors and clip.sample and not clip.still:
             self._halftoner.choose_palette(clip.sample(FRAMES_SAMPLED), clip)

@@ -11,6 +11,7 @@ import numpy as np
 from streamdither.frame import Format, Frame, Plane
 from streamdither.picture.convert import convert, resize
 from streamdither.picture.lettering import BACKGROUND, lettered_strip
+from streamdither.picture.panels import corners, even, whole_zoom
 from streamdither.picture.samples import enlarged
 
 LINE = 22  # pixels of height for a line of text
@@ -42,17 +43,17 @@ class Canvas:
         scale = scale_with(self._columns)
         step = 1 if scale >= 1 else SCALE_STEP
         scale = scale // step * step or scale
-        self.width = _even(max(self._columns * width * scale, min(LEAST_WIDTH, room[0])))
-        self.height = self._rows * (LINE + _even(height * scale))
+        self.width = even(max(self._columns * width * scale, min(LEAST_WIDTH, room[0])))
+        self.height = self._rows * (LINE + even(height * scale))
 
     def draw(self, panels: Sequence[Panel]) -> Plane:
         """All the panels in their grid, or one alone, above room for the status."""
         picture = np.full((self.height + STATUS_LINES * LINE, self.width, 3), BACKGROUND, np.uint8)
         columns, rows = (self._columns, self._rows) if len(panels) > 1 else (1, 1)
         width, height = self.width // columns, self.height // rows
-        for index, (label, frame) in enumerate(panels):
-            top, left = index // columns * height, index % columns * width
-            cell = picture[top : top + height, left : left + width]
+        places = corners(len(panels), columns, width, height, LINE)
+        for (label, frame), (top, left) in zip(panels, places, strict=True):
+            cell = picture[top - LINE :, left:][:height, :width]
             cell[:LINE] = _line(label, width)
             _centre(_fitted(frame, width, height - LINE), cell[LINE:])
         return picture
@@ -77,9 +78,7 @@ def _fitted(frame: Frame, width: int, height: int) -> Plane:
     frame = replace(frame, alpha=None)
     scale = min(width / frame.width, height / frame.height)
     if has_dots(frame):
-        # A shrunk copy's size was rounded up, so its last row and column may overhang.
-        zoom = min(width // max(frame.width - 1, 1), height // max(frame.height - 1, 1))
-        return enlarged(convert(frame, Format.RGB).planes[0], max(zoom, 1))
+        return enlarged(convert(frame, Format.RGB).planes[0], whole_zoom(frame, width, height))
     if scale % 1 * max(frame.width, frame.height) < 2 and scale >= 1:
         return enlarged(convert(frame, Format.RGB).planes[0], int(scale))
     size = (max(round(length * scale), 1) for length in (frame.width, frame.height))
@@ -99,7 +98,3 @@ def _centre(pixels: Plane, cell: Plane) -> None:
 @functools.lru_cache(maxsize=64)
 def _line(text: str, width: int) -> Plane:
     return np.dstack([lettered_strip(text, width, LINE)] * 3)
-
-
-def _even(length: float) -> int:
-    return 2 * math.ceil(length / 2)

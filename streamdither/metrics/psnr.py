@@ -15,7 +15,7 @@ CEILING = 100.0  # dB. Identical pictures score this, so that a mean stays finit
 LONGEST_RUN = 2**15  # samples whose squared errors still fit in 32 bits
 
 
-class Error(NamedTuple):
+class SquaredError(NamedTuple):
     """A sum of squared differences, and the number of samples in it."""
 
     squared: int
@@ -35,16 +35,16 @@ def psnr(reference: Plane, picture: Plane) -> float:
     return squared_error(reference, picture).psnr
 
 
-def squared_error(reference: Plane, picture: Plane) -> Error:
+def squared_error(reference: Plane, picture: Plane) -> SquaredError:
     """Over every sample of two arrays of one shape."""
     reference, picture = comparable(reference, picture)
-    return Error(_sum_all(reference.ravel(), picture.ravel()), reference.size)
+    return SquaredError(_sum_all(reference.ravel(), picture.ravel()), reference.size)
 
 
-def squared_error_within(reference: Plane, picture: Plane, region: Region) -> Error:
+def squared_error_within(reference: Plane, picture: Plane, region: Region) -> SquaredError:
     """Over the part of two planes that `region` covers. It may have no samples."""
     blocks = np.require(region.blocks, np.bool_, ["C", "W"])
-    return Error(*_sum_blocks(*comparable(reference, picture), blocks, region.side))
+    return SquaredError(*_sum_blocks(*comparable(reference, picture), blocks, region.side))
 
 
 def comparable(reference: Plane, picture: Plane) -> tuple[Plane, Plane]:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from streamdither.frame import Colour, Format, Frame, Plane
 from streamdither.metrics.flicker import flicker
-from streamdither.metrics.psnr import Error, squared_error, squared_error_within
+from streamdither.metrics.psnr import SquaredError, squared_error, squared_error_within
 from streamdither.metrics.similarity import ssim, uiqi
 from streamdither.picture.convert import convert
 
@@ -50,8 +50,10 @@ def _luma(frame: Frame, colour: Colour) -> Plane:
     return (convert(frame, Format.GREY, colour) if frame.format is Format.RGB else frame).planes[0]
 
 
-def _error_of_all_planes(reference: Frame, picture: Frame, luma: Error) -> Error:
+def _error_of_all_planes(reference: Frame, picture: Frame, luma: SquaredError) -> SquaredError:
     if reference.format is Format.RGB:
         return squared_error(reference.planes[0], picture.planes[0])
     errors = [luma, *map(squared_error, reference.planes[1:], picture.planes[1:])]
-    return Error(sum(error.squared for error in errors), sum(error.samples for error in errors))
+    return SquaredError(
+        sum(error.squared for error in errors), sum(error.samples for error in errors)
+    )

@@ -1,6 +1,7 @@
 """The arithmetic of YUV's matrices and ranges, from ITU-R BT.601, BT.709 and BT.2020."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,13 @@ from streamdither.frame import Colour
 NEUTRAL = 128  # the chroma of grey
 FULL_RANGE = Colour("bt601", full_range=True)  # as in JPEG
 
-RED_AND_BLUE_IN_LUMA = {
-    "bt601": (0.299, 0.114),
-    "bt709": (0.2126, 0.0722),
-    "bt2020": (0.2627, 0.0593),
+LUMA_WEIGHTS = {
+    "bt601": (0.299, 0.587, 0.114),
+    "bt709": (0.2126, 0.7152, 0.0722),
+    "bt2020": (0.2627, 0.6780, 0.0593),
+    "mean": (1 / 3, 1 / 3, 1 / 3),
 }
+LUMINANCES = ("bt601", "bt709", "mean", "hsl")  # the ways to grey that users can choose
 
 
 def usual_colour(width: int, height: int) -> Colour:
@@ -30,6 +33,16 @@ def luma_range(colour: Colour) -> tuple[int, int]:
 def greys(levels: int) -> NDArray[np.int64]:
     """The values of a halftone's levels: 255 * level / (levels - 1), with halves rounded up."""
     return (510 * np.arange(levels) + levels - 1) // (2 * (levels - 1))
+
+
+def colour_cube(values: NDArray[Any]) -> NDArray[Any]:
+    """Every colour whose channels have these values: (3, N), with blue changing fastest."""
+    return np.stack(np.meshgrid(values, values, values, indexing="ij", copy=False)).reshape(3, -1)
+
+
+@cache
+def cube_palette(levels: int) -> NDArray[np.uint8]:
+    return np.ascontiguousarray(colour_cube(greys(levels)).T, np.uint8)
 
 
 def chroma_span(colour: Colour) -> int:
@@ -55,7 +68,7 @@ def yuv_from_yuv(wanted: Colour, given: Colour) -> NDArray[np.float32]:
 
 
 def _forward(colour: Colour) -> NDArray[np.float64]:
-    red, blue = RED_AND_BLUE_IN_LUMA[colour.matrix]
+    red, _, blue = LUMA_WEIGHTS[colour.matrix]
     luma = np.array([red, 1 - red - blue, blue])
     u = ((0, 0, 1) - luma) / (2 - 2 * blue)
     v = ((1, 0, 0) - luma) / (2 - 2 * red)

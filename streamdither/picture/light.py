@@ -1,7 +1,11 @@
 """How coded sRGB values relate to light, and to what the eye sees."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from streamdither.picture.colour import LUMA_WEIGHTS
 
 Floats = NDArray[np.float32]
 
@@ -25,17 +29,10 @@ OPPONENTS = np.array(
 # Without stray light the cube root is upright at black, and the darkest grey is far from it.
 FLARE = 0.1
 
-LUMA_WEIGHTS = {
-    "bt601": (0.299, 0.587, 0.114),
-    "bt709": (0.2126, 0.7152, 0.0722),
-    "mean": (1 / 3, 1 / 3, 1 / 3),
-}
-LUMINANCES = (*LUMA_WEIGHTS, "hsl")
 
-
-def to_light(coded: ArrayLike) -> Floats:
+def to_light(coded: ArrayLike, precision: type = np.float32) -> NDArray[Any]:
     """sRGB's curve; both sides run from 0 to 1."""
-    value = np.asarray(coded, np.float32)
+    value: NDArray[Any] = np.asarray(coded, precision)
     return np.where(value <= 0.04045, value / 12.92, ((value + 0.055) / 1.055) ** 2.4)
 
 

@@ -10,8 +10,7 @@ from streamdither.frame import Clip, Format, Frame
 from streamdither.graph.node import Node
 from streamdither.graph.options import integer, number
 from streamdither.limits import MAX_SIDE, check_frame_size
-
-NEARLY_SQUARE = Fraction(1, 100)  # so small a stretch is not worth the blur of resampling
+from streamdither.picture.aspect import size_in_square_pixels
 
 
 class _Filter(Node):
@@ -76,13 +75,3 @@ class Adjust(_Filter):
         )
         halftoning = clip.halftoning if clip.format is Format.INDEXED else None
         return self._changing(replace(clip, halftoning=halftoning), change)
-
-
-def size_in_square_pixels(
-    clip: Clip, width: int | None = None, height: int | None = None
-) -> tuple[int, int]:
-    """The size that shows the clip in its true shape, given neither side, one or both."""
-    pixel_aspect = clip.pixel_aspect if abs(clip.pixel_aspect - 1) > NEARLY_SQUARE else 1
-    shape = Fraction(clip.width, clip.height) * pixel_aspect
-    height = height or (max(1, round(width / shape)) if width else clip.height)
-    return width or max(1, round(height * shape)), height

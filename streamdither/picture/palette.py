@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Format, Frame, Plane
-from streamdither.picture.colour import greys
+from streamdither.picture.colour import cube_palette, greys
 from streamdither.scanline.jit import kernel
 
 MOST_COLOURS = 256
@@ -20,12 +20,9 @@ def palette_of_dots(frame: Frame) -> Plane | None:
     if frame.palette is not None or frame.halftoning is None or frame.format is Format.YUV420:
         return frame.palette
     count = frame.halftoning.levels
-    levels = greys(count).astype(np.uint8)
     if frame.format is Format.GREY:
-        return np.stack([levels] * 3, axis=1)
-    if count**3 > MOST_COLOURS:
-        return None
-    return np.stack(np.meshgrid(levels, levels, levels, indexing="ij"), axis=-1).reshape(-1, 3)
+        return np.stack([greys(count).astype(np.uint8)] * 3, axis=1)
+    return cube_palette(count) if count**3 <= MOST_COLOURS else None
 
 
 def indexed(frame: Frame, known: Plane | None = None) -> Frame | None:

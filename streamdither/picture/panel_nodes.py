@@ -27,14 +27,14 @@ class Panels(Node):
         if self._alone is not None:
             return replace(clips[self._alone], fragile=None, marked=False)  # it is to be watched
 
-        from streamdither.picture.panels import Layout
+        from streamdither.picture.panels import PanelGrid
 
         width, height = max(clip.width for clip in clips), max(clip.height for clip in clips)
-        self._layout = Layout(labels, width, height, clips[0].colour)
+        self._grid = PanelGrid(labels, width, height, clips[0].colour)
         return replace(
             clips[0],
-            width=self._layout.width,
-            height=self._layout.height,
+            width=self._grid.width,
+            height=self._grid.height,
             format=Format.YUV420,
             has_alpha=False,
             halftoning=None,
@@ -53,4 +53,4 @@ class Panels(Node):
         return names.index(fold(self.view))
 
     def process(self, *frames: Frame) -> Frame:
-        return self._layout.compose(frames) if self._alone is None else frames[self._alone]
+        return self._grid.compose(frames) if self._alone is None else frames[self._alone]

@@ -16,21 +16,18 @@ MOST_IN_ONE_ROW = 3
 LEAST_LABEL_HEIGHT = 18
 
 
-class Layout:
+class PanelGrid:
     """A grid of equal cells. Every cell starts on even pixels, so that chroma stays in place."""
 
     def __init__(self, labels: Sequence[str], width: int, height: int, colour: Colour) -> None:
-        self._cell_width, self._cell_height = _even(width), _even(height)
+        self._cell_width, self._cell_height = even(width), even(height)
         self._colour = colour
-        label_height = _even(max(LEAST_LABEL_HEIGHT, height // 14))
+        label_height = even(max(LEAST_LABEL_HEIGHT, height // 14))
         row_height = label_height + self._cell_height
         columns = len(labels) if len(labels) <= MOST_IN_ONE_ROW else math.isqrt(len(labels) - 1) + 1
         self.width = columns * self._cell_width
         self.height = math.ceil(len(labels) / columns) * row_height
-        self._corners = [
-            (index // columns * row_height + label_height, index % columns * self._cell_width)
-            for index in range(len(labels))
-        ]
+        self._corners = corners(len(labels), columns, self._cell_width, row_height, label_height)
         luma = np.full((self.height, self.width), BACKGROUND, np.uint8)
         for label, (top, left) in zip(labels, self._corners, strict=True):
             strip = lettered_strip(label, self._cell_width, label_height)
@@ -42,11 +39,7 @@ class Layout:
         first = frames[0]
         planes = tuple(plane.copy() for plane in self._backdrop)
         for frame, (top, left) in zip(frames, self._corners, strict=True):
-            # Whole pixels keep dots from shimmering. A shrunk copy's size was rounded up.
-            zoom = max(
-                1,
-                min(_times(self._cell_width, frame.width), _times(self._cell_height, frame.height)),
-            )
+            zoom = whole_zoom(frame, self._cell_width, self._cell_height)
             if frame.format is not Format.YUV420:
                 # Enlarged first, so that subsampling does not blend the colours of the dots.
                 frame, zoom = (
@@ -62,10 +55,16 @@ class Layout:
         return Frame(planes, Format.YUV420, first.number, first.time, first.duration, self._colour)
 
 
-def _even(length: int) -> int:
-    return length + length % 2
+def corners(count: int, columns: int, width: int, height: int, label: int) -> list[tuple[int, int]]:
+    """The top and left of each picture, in cells of that size with `label` rows of text on top."""
+    return [(index // columns * height + label, index % columns * width) for index in range(count)]
 
 
-def _times(room: int, length: int) -> int:
-    """How often `length` fits, when its last pixel may be cut off."""
-    return (room - 1) // max(length - 1, 1)
+def whole_zoom(frame: Frame, width: int, height: int) -> int:
+    """Whole pixels keep dots from shimmering. A shrunk copy's last ones may be cut short."""
+    sides = (width, frame.width), (height, frame.height)
+    return max(1, min((room - 1) // max(length - 1, 1) for room, length in sides))
+
+
+def even(length: float) -> int:
+    return 2 * math.ceil(length / 2)

@@ -6,7 +6,7 @@ from streamdither import halftone
 from streamdither.arrays import frame_of
 from streamdither.halftoning import channels
 from streamdither.halftoning.ordered.masks import named_mask
-from streamdither.halftoning.ordered.patterns import Patterns
+from streamdither.halftoning.ordered.patterns import PatternDitherer
 from streamdither.halftoning.palettes.choosing import choose_palette
 from streamdither.halftoning.palettes.gamut import nearest_colours, nearest_mixes
 from streamdither.halftoning.palettes.matching import CELLS, palette_table
@@ -99,7 +99,7 @@ def test_patterns_equal_the_reference(size):
     picture, palette, mask = noise(*size, 3), load_palette("pico-8"), named_mask("bayer-8")
     table = palette_table(palette)
     cells, axis = table.cells.view(np.int16).reshape(CELLS, CELLS, CELLS, 4), table.axis
-    indices = Patterns(palette, table).dither(picture, mask)
+    indices = PatternDitherer(palette, table).dither(picture, mask)
     for y, x in np.ndindex(size):
         sought = target = (picture[y, x].astype(int) >> 2) * 255 // 63 * 16
         chosen = []

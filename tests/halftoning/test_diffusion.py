@@ -1,23 +1,35 @@
 """The engine against plain references, which scatter each error as the textbooks do."""
 
+import numba
 import numpy as np
 import pytest
 
 from streamdither import halftone
 from streamdither.frame import BLOCK
 from streamdither.halftoning.diffusion.grey import diffuse_grey
-from streamdither.halftoning.diffusion.lanes import LANES
-from streamdither.halftoning.diffusion.matrices import MATRICES, Tap, named_matrix, parse_matrix
+from streamdither.halftoning.diffusion.lanes import LANES, transpose
+from streamdither.halftoning.diffusion.matrices import (
+    MATRICES,
+    MatrixTap,
+    named_matrix,
+    parse_matrix,
+)
 from streamdither.halftoning.diffusion.palette import diffuse_to_palette
-from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory
+from streamdither.halftoning.diffusion.steadiness import NO_PREVIOUS_DOTS, PreviousDots
 from streamdither.halftoning.grids import rows_of_text
-from streamdither.halftoning.levels import STEP, ladder
+from streamdither.halftoning.levels import STEP, level_table
 from streamdither.halftoning.palettes.matching import CELLS, WHITE, palette_table
 from streamdither.halftoning.palettes.reading import load_palette
 
 FLOYD_STEINBERG = named_matrix("floyd-steinberg")
 JARVIS = named_matrix("jarvis-judice-ninke")
-FARTHEST = (Tap(0, 7, 0.2), Tap(1, -7, 0.2), Tap(2, 7, 0.2), Tap(7, -7, 0.2), Tap(7, 7, 0.2))
+FARTHEST = (
+    MatrixTap(0, 7, 0.2),
+    MatrixTap(1, -7, 0.2),
+    MatrixTap(2, 7, 0.2),
+    MatrixTap(7, -7, 0.2),
+    MatrixTap(7, 7, 0.2),
+)
 SIZES = [(1, 1), (1, 5), (5, 1), (2, 2), (3, 3 * LANES + 1), (2 * LANES + 3, 4)]
 SIZES += [size for near in (LANES - 1, LANES, LANES + 1) for size in ((3, near), (near, 3))]
 
@@ -39,29 +51,29 @@ def scatter(shape, channels, matrix, serpentine, settle):
     return dots
 
 
-def plain_grey(picture, steps, matrix, cut=0.5, serpentine=False, memory=NO_MEMORY):
+def plain_grey(picture, steps, matrix, cut=0.5, serpentine=False, previous=NO_PREVIOUS_DOTS):
     def settle(y, x, owed):
-        rung = int(steps.rungs[picture[y, x]])
-        target, below, above = rung & 0xFFFF, rung >> 16 & 0xFF, rung >> 24
+        entry = int(steps.entries[picture[y, x]])
+        target, below, above = entry & 0xFFFF, entry >> 16 & 0xFF, entry >> 24
         wanted, lean = target + owed[0], 0
-        if memory.dots.size:
-            last = STEP if memory.dots[y, x] > below else 0
-            lean = (last - target) * int(memory.holds[y // BLOCK, x]) >> 8
+        if previous.dots.size:
+            last = STEP if previous.dots[y, x] > below else 0
+            lean = (last - target) * int(previous.holds[y // BLOCK, x]) >> 8
         goes_up = target == STEP or (target > 0 and wanted + lean > int(cut * STEP))
         return (above, [wanted - STEP]) if goes_up else (below, [wanted])
 
     return scatter(picture.shape, 1, matrix, serpentine, settle)
 
 
-def plain_palette(picture, table, matrix, serpentine=False, memory=NO_MEMORY):
+def plain_palette(picture, table, matrix, serpentine=False, previous=NO_PREVIOUS_DOTS):
     cells, axis = table.cells.view(np.int16).reshape(CELLS, CELLS, CELLS, 4), table.axis
     colours = table.colours.view(np.int16).reshape(-1, 4).astype(int)
 
     def settle(y, x, owed):
         sought = wanted = np.clip(table.values[picture[y, x]] + owed, axis.least, axis.most)
-        if memory.dots.size:
-            way_back = colours[memory.dots[y, x], :3] - wanted
-            sought = wanted + (way_back * memory.holds[y // BLOCK, x] >> 8)
+        if previous.dots.size:
+            way_back = colours[previous.dots[y, x], :3] - wanted
+            sought = wanted + (way_back * previous.holds[y // BLOCK, x] >> 8)
         if axis.linear:
             roots = np.sqrt(np.abs(sought).astype(np.float32) * WHITE)
             sought = np.sign(sought) * roots.astype(int)
@@ -76,33 +88,44 @@ def noise(*shape, below=256):
 
 
 def memory_for(height, width, dots):
-    return Memory(noise(height, width, below=dots), noise(-(-height // BLOCK), width, below=128))
+    return PreviousDots(
+        noise(height, width, below=dots), noise(-(-height // BLOCK), width, below=128)
+    )
 
 
 @pytest.mark.parametrize("serpentine", [False, True])
-@pytest.mark.parametrize("matrix", [*map(named_matrix, MATRICES), FARTHEST, (Tap(1, 7, 1),), ()])
+@pytest.mark.parametrize(
+    "matrix", [*map(named_matrix, MATRICES), FARTHEST, (MatrixTap(1, 7, 1),), ()]
+)
 def test_every_matrix_equals_the_reference_at_every_size(matrix, serpentine):
     for size in [*SIZES, (LANES + 9, 21)]:
         picture = noise(*size)
         np.testing.assert_array_equal(
-            diffuse_grey(picture, ladder(2), matrix, serpentine=serpentine),
-            plain_grey(picture, ladder(2), matrix, serpentine=serpentine),
+            diffuse_grey(picture, level_table(2), matrix, serpentine=serpentine),
+            plain_grey(picture, level_table(2), matrix, serpentine=serpentine),
         )
 
 
 @pytest.mark.parametrize("matrix", [FLOYD_STEINBERG, JARVIS, FARTHEST])
 def test_the_band_height_changes_nothing(matrix):
     grey, rgb, table = noise(150, 77), noise(150, 77, 3), palette_table(load_palette("pico-8"))
-    expected = plain_grey(grey, ladder(2), matrix), diffuse_to_palette(rgb, table, matrix)
+    expected = plain_grey(grey, level_table(2), matrix), diffuse_to_palette(rgb, table, matrix)
     for height in (1, 2, 3, 7, 8, 9, 33, LANES - 1, LANES):
-        assert (diffuse_grey(grey, ladder(2), matrix, band_height=height) == expected[0]).all()
+        assert (diffuse_grey(grey, level_table(2), matrix, band_height=height) == expected[0]).all()
         assert (diffuse_to_palette(rgb, table, matrix, band_height=height) == expected[1]).all()
 
 
 @pytest.mark.parametrize("serpentine", [False, True])
 @pytest.mark.parametrize("cut", [0.01, 0.5, 0.99])
 @pytest.mark.parametrize(
-    "steps", [ladder(2), ladder(2, True), ladder(2, False, True), ladder(3), ladder(32, True)]
+    "steps",
+    [
+        level_table(2),
+        level_table(2, True),
+        level_table(2, False, True),
+        level_table(3),
+        level_table(32, True),
+    ],
 )
 def test_levels_ranges_thresholds_and_memory_equal_the_reference(steps, cut, serpentine):
     arguments = noise(70, 37), steps, FLOYD_STEINBERG, cut, serpentine, memory_for(70, 37, 256)
@@ -114,18 +137,20 @@ def test_levels_ranges_thresholds_and_memory_equal_the_reference(steps, cut, ser
 def test_palettes_equal_the_reference(name, linear, serpentine):
     palette = load_palette(name)
     table = palette_table(palette, linear)
-    cases = [(noise(*size, 3), FLOYD_STEINBERG, NO_MEMORY) for size in SIZES]
-    cases += [(np.full((9, 70, 3), value, np.uint8), JARVIS, NO_MEMORY) for value in (0, 255)]
+    cases = [(noise(*size, 3), FLOYD_STEINBERG, NO_PREVIOUS_DOTS) for size in SIZES]
+    cases += [
+        (np.full((9, 70, 3), value, np.uint8), JARVIS, NO_PREVIOUS_DOTS) for value in (0, 255)
+    ]
     cases += [(noise(70, 20, 3), JARVIS, memory_for(70, 20, len(palette)))]
-    for picture, matrix, memory in cases:
-        arguments = picture, table, matrix, serpentine, memory
+    for picture, matrix, previous in cases:
+        arguments = picture, table, matrix, serpentine, previous
         np.testing.assert_array_equal(diffuse_to_palette(*arguments), plain_palette(*arguments))
 
 
 def test_the_widest_picture_has_no_seam():
     picture = noise(2, 32_768)
     np.testing.assert_array_equal(
-        halftone(picture), plain_grey(picture, ladder(2), FLOYD_STEINBERG)
+        halftone(picture), plain_grey(picture, level_table(2), FLOYD_STEINBERG)
     )
 
 
@@ -184,7 +209,7 @@ def test_mid_grey_is_a_checkerboard():
 def test_strength_scales_the_matrix_and_at_nothing_is_a_threshold():
     picture = noise(40, 50)
     halved = parse_matrix(rows_of_text(". X 7; 3 5 1; / 32"))
-    assert (halftone(picture, strength="50%") == plain_grey(picture, ladder(2), halved)).all()
+    assert (halftone(picture, strength="50%") == plain_grey(picture, level_table(2), halved)).all()
     assert (halftone(picture, strength=0, threshold=90) == 255 * (picture >= 90)).all()
 
 
@@ -201,7 +226,20 @@ def test_linear_keeps_the_amount_of_light(method, options):
 
 def test_limited_range_is_expanded():
     dots = [
-        diffuse_grey(np.full((200, 200), luma, np.uint8), ladder(2, True), FLOYD_STEINBERG).mean()
+        diffuse_grey(
+            np.full((200, 200), luma, np.uint8), level_table(2, True), FLOYD_STEINBERG
+        ).mean()
         for luma in (5, 16, 89, 235, 250)
     ]
     assert dots == [0, 0, pytest.approx(85, abs=0.5), 255, 255]
+
+
+def test_bounds_checks_reach_both_sides_of_a_transpose():
+    checked = numba.njit(transpose.py_func, boundscheck=True)
+    # The squares lie inside a larger array, so that a stray access does no harm.
+    _, source, to, _ = np.random.default_rng(0).integers(256, size=(4, LANES, LANES), dtype="u1")
+    checked(source, 0, LANES, to, 0, LANES)
+    assert (to == source.T).all()
+    for start, at in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+        with pytest.raises(IndexError):
+            checked(source, start, LANES, to, at, LANES)

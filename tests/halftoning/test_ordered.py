@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamdither import halftone
-from streamdither.halftoning.levels import STEP, ladder
+from streamdither.halftoning.levels import STEP, level_table
 from streamdither.halftoning.ordered import masks
 from streamdither.halftoning.ordered.grey import dither_in_order, unsharp
 from streamdither.picture.colour import greys
@@ -22,14 +22,14 @@ def spectrum(dots):
 @pytest.mark.parametrize(
     "steps",
     [
-        ladder(2),
-        ladder(2, True),
-        ladder(2, False, True),
-        ladder(5),
-        ladder(16, True),
-        ladder(16, False, True),
-        ladder(17),
-        ladder(256, True),
+        level_table(2),
+        level_table(2, True),
+        level_table(2, False, True),
+        level_table(5),
+        level_table(16, True),
+        level_table(16, False, True),
+        level_table(17),
+        level_table(256, True),
     ],
 )
 def test_the_kernels_equal_the_reference(name, steps):
@@ -37,9 +37,9 @@ def test_the_kernels_equal_the_reference(name, steps):
     pictures = [noise(*size) for size in [(1, 1), (2, 63), (9, 64), (70, 65), (3, 300)]]
     for picture in (*pictures, np.zeros((9, 70), np.uint8), np.full((9, 70), 255, np.uint8)):
         y, x = np.indices(picture.shape) % len(mask.thresholds)
-        rungs = steps.rungs[picture]
-        goes_up = rungs & 0xFFFF > mask.thresholds[y, x] * STEP
-        expected = np.where(goes_up, rungs >> 24, rungs >> 16 & 0xFF)
+        entries = steps.entries[picture]
+        goes_up = entries & 0xFFFF > mask.thresholds[y, x] * STEP
+        expected = np.where(goes_up, entries >> 24, entries >> 16 & 0xFF)
         np.testing.assert_array_equal(dither_in_order(picture, steps, mask), expected)
 
 
@@ -94,7 +94,7 @@ def test_unsharp_is_the_mask_of_the_paper(size):
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(picture, 1, "edge"), (3, 3))
     exact = (windows * weights).sum(axis=(2, 3)).clip(0, 255)
     np.testing.assert_allclose(unsharp(picture), exact, atol=0.5001)
-    plain = dither_in_order(unsharp(picture), ladder(2), masks.named_mask("freitas"))
+    plain = dither_in_order(unsharp(picture), level_table(2), masks.named_mask("freitas"))
     np.testing.assert_array_equal(halftone(picture, "freitas"), plain)
 
 

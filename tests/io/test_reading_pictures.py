@@ -10,8 +10,8 @@ from PIL import Image, ImageCms, ImageOps
 
 from streamdither.arrays import array_of
 from streamdither.frame import Format
-from streamdither.io.read.tonemap import HLG, PQ, ToneMap
 from streamdither.picture.convert import convert
+from streamdither.picture.tonemap import HLG, PQ, ToneMap
 
 
 def rgb(frame):

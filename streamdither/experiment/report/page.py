@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from PIL import Image
-
 from streamdither.experiment.report import charts, tables
 from streamdither.experiment.report.markup import Html, data_url, table, tag
 from streamdither.experiment.report.worst import WorstFrame
 from streamdither.experiment.results import Results
 from streamdither.graph.runner import Progress
+from streamdither.io.read.image_files import identify
 from streamdither.parallel.executor import Executor
 from streamdither.textfile import fold
 
@@ -160,7 +159,7 @@ def _comparison(title: str, captions: list[str], thumbnails: list[Html]) -> Html
 
 
 def _jpeg(png: bytes) -> bytes:
-    image, file = Image.open(io.BytesIO(png)), io.BytesIO()
+    image, file = identify(io.BytesIO(png)), io.BytesIO()
     image.thumbnail(LARGEST_STILL)
     image.save(file, "JPEG", quality=STILL_QUALITY, subsampling=0)
     return file.getvalue()

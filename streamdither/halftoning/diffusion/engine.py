@@ -32,7 +32,7 @@ from streamdither.halftoning.diffusion.lanes import (
     transpose,
 )
 from streamdither.halftoning.diffusion.matrices import MAX_REACH, Matrix
-from streamdither.halftoning.diffusion.steadiness import Memory
+from streamdither.halftoning.diffusion.steadiness import PreviousDots
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.memory import aligned_zeros
 from streamdither.scanline.vector import Vector, convert, load, splat, store, where
@@ -48,7 +48,7 @@ CARRIED = MAX_REACH + 1
 STEPS_TO_SETTLE = 2
 
 
-class Ring(NamedTuple):
+class ErrorRing(NamedTuple):
     """Recent errors, and where the matrix's taps find them."""
 
     errors: Words  # [channel, position]; the length is a power of two
@@ -60,7 +60,7 @@ class Quantiser(NamedTuple):
     """What is diffused, and how a dot is chosen.
 
     `make_step(lanes)` gives the kernel `step(rule, planes, at, inside, ring, here)`. There is a
-    plane for each channel, and with a memory two more: the last dots and their holds. The step
+    plane for each channel, and with previous dots two more: the last dots and their holds. The step
     picks the dots for the pixels at `at`, leaves them there in the first plane, and passes their
     errors on. `inside` says which lanes are within their rows.
     """
@@ -69,9 +69,9 @@ class Quantiser(NamedTuple):
     make_step: Callable[[int], Callable[..., None]]
 
 
-class Job(NamedTuple):
+class Buffers(NamedTuple):
     samples: Plane  # [y, x * channels + channel]
-    memory: Memory
+    previous: PreviousDots
     dots: Plane
 
 
@@ -85,9 +85,9 @@ class Band(NamedTuple):
 
 
 @functools.cache
-def make_receive(lanes: int) -> Callable[[Ring, int, int], Vector]:
+def make_receive(lanes: int) -> Callable[[ErrorRing, int, int], Vector]:
     @kernel(inline=True)
-    def receive(ring: Ring, channel: int, here: int) -> Vector:
+    def receive(ring: ErrorRing, channel: int, here: int) -> Vector:
         """sum of share * error over the taps"""
         length, taps = ring.errors.shape[1], len(ring.weights)
         owed = splat(taps // 2, np.int16, lanes)  # each product loses a half, on average
@@ -101,7 +101,7 @@ def make_receive(lanes: int) -> Callable[[Ring, int, int], Vector]:
 
 
 @kernel(inline=True)
-def pass_on(ring: Ring, channel: int, here: int, inside: Vector, error: Vector) -> None:
+def pass_on(ring: ErrorRing, channel: int, here: int, inside: Vector, error: Vector) -> None:
     store(ring.errors, channel * ring.errors.shape[1] + here, where(inside, doubled(error), 0))
 
 
@@ -121,19 +121,19 @@ def diffuse(
     picture: Plane,
     matrix: Matrix,
     serpentine: bool,
-    memory: Memory,
+    previous: PreviousDots,
     band_height: int,
 ) -> Plane:
     """A byte for each pixel. A band may be 1 to LANES rows high; the result is the same."""
     height, width = picture.shape[:2]
-    job = Job(picture.reshape(height, -1), memory, np.empty((height, width), np.uint8))
+    buffers = Buffers(picture.reshape(height, -1), previous, np.empty((height, width), np.uint8))
     channels = quantiser.channels
-    planes = channels + (len(memory) if memory.dots.size else 0)
+    planes = channels + (len(previous) if previous.dots.size else 0)
     if serpentine:
         stride = _power_of_two(width + MAX_REACH)
         forth, back = _rings_of_rows(matrix, channels, stride)
         row = np.empty((planes, 1, width), np.uint8)
-        _make_serpentine(quantiser)(job, rule, row, forth, back, stride)
+        _make_serpentine(quantiser)(buffers, rule, row, forth, back, stride)
     else:
         skew, starts, plan = _plan_for_bands(matrix, channels)
         tiles = -(-(int(starts[-1]) + width) // LANES)
@@ -146,13 +146,13 @@ def diffuse(
             height=band_height,
             skew=skew,
         )
-        ring = Ring(aligned_zeros(plan.errors.shape, np.int16), plan.distances, plan.weights)
-        _make_banded(quantiser)(job, rule, band, ring)
-    return job.dots
+        ring = ErrorRing(aligned_zeros(plan.errors.shape, np.int16), plan.distances, plan.weights)
+        _make_banded(quantiser)(buffers, rule, band, ring)
+    return buffers.dots
 
 
 @functools.lru_cache(maxsize=16)
-def _plan_for_bands(matrix: Matrix, channels: int) -> tuple[int, NDArray[np.uint16], Ring]:
+def _plan_for_bands(matrix: Matrix, channels: int) -> tuple[int, NDArray[np.uint16], ErrorRing]:
     """The skew, each lane's first step, and a ring to model others on, since threads share this."""
     skew, lead_in = _skew_of(matrix)
     distances = [(tap.down * skew + tap.right) * SLOT + tap.down for tap in matrix]
@@ -167,7 +167,7 @@ def _skew_of(matrix: Matrix) -> tuple[int, int]:
     return skew, skew * max((tap.down for tap in lower), default=0)
 
 
-def _rings_of_rows(matrix: Matrix, channels: int, stride: int) -> tuple[Ring, Ring]:
+def _rings_of_rows(matrix: Matrix, channels: int, stride: int) -> tuple[ErrorRing, ErrorRing]:
     """One ring, as rightward and as leftward rows see it. The row above ran the other way."""
     along = np.array([-tap.right if tap.down % 2 else tap.right for tap in matrix], np.intp)
     up = np.array([tap.down * stride for tap in matrix], np.intp)
@@ -177,13 +177,13 @@ def _rings_of_rows(matrix: Matrix, channels: int, stride: int) -> tuple[Ring, Ri
     return forth, back._replace(errors=forth.errors)
 
 
-def _ring(matrix: Matrix, distances: ArrayLike, channels: int, span: int) -> Ring:
+def _ring(matrix: Matrix, distances: ArrayLike, channels: int, span: int) -> ErrorRing:
     weights = np.array(
         [min(round(tap.share * WEIGHT_ONE), WEIGHT_ONE - 1) for tap in matrix], np.int16
     )
     errors = aligned_zeros((channels, _power_of_two(span)), np.int16)
     # The freshest error comes last, so that the rest of the sum need not wait for it.
-    return Ring(errors, np.array(distances, np.intp)[::-1].copy(), weights[::-1].copy())
+    return ErrorRing(errors, np.array(distances, np.intp)[::-1].copy(), weights[::-1].copy())
 
 
 def _power_of_two(least: int) -> int:
@@ -193,16 +193,16 @@ def _power_of_two(least: int) -> int:
 @functools.cache
 def _make_stage(channels: int) -> Callable[..., None]:
     @kernel
-    def stage(job: Job, y: int, rows: Plane, lane: int, start: int) -> None:
-        """Lay a row's channels, and its memory, in the planes of a lane."""
+    def stage(buffers: Buffers, y: int, rows: Plane, lane: int, start: int) -> None:
+        """Lay a row's channels, and its previous dots, in the planes of a lane."""
         for channel in range(channels):
-            samples, staged = job.samples[y], rows[channel, lane, start:]
-            for x in range(job.dots.shape[1]):
+            samples, staged = buffers.samples[y], rows[channel, lane, start:]
+            for x in range(buffers.dots.shape[1]):
                 staged[x] = samples[np.uintp(x * channels + channel)]
         if len(rows) > channels:
-            width = job.dots.shape[1]
-            _copy(job.memory.dots[y], rows[channels, lane, start:], width)
-            _copy(job.memory.holds[y // BLOCK], rows[channels + 1, lane, start:], width)
+            width = buffers.dots.shape[1]
+            _copy(buffers.previous.dots[y], rows[channels, lane, start:], width)
+            _copy(buffers.previous.holds[y // BLOCK], rows[channels + 1, lane, start:], width)
 
     return stage
 
@@ -219,14 +219,14 @@ def _make_banded(quantiser: Quantiser) -> Callable[..., None]:
     stage, step = _make_stage(channels), quantiser.make_step(LANES)
 
     @kernel
-    def diffuse_in_bands(job: Job, rule: Any, band: Band, ring: Ring) -> None:
-        rows, tile, (height, width) = band.rows, band.tile, job.dots.shape
+    def diffuse_in_bands(buffers: Buffers, rule: Any, band: Band, ring: ErrorRing) -> None:
+        rows, tile, (height, width) = band.rows, band.tile, buffers.dots.shape
         planes, side, stride = rows.shape
         starts = load(band.starts, 0, LANES)
         for top in range(0, height, band.height):
             lanes = min(band.height, height - top)
             for lane in range(lanes):
-                stage(job, top + lane, rows, lane, np.intp(band.starts[lane]))
+                stage(buffers, top + lane, rows, lane, np.intp(band.starts[lane]))
             ring.errors.fill(0)
             for first in range(0, band.starts[lanes - 1] + width, LANES):
                 for plane in range(planes):
@@ -238,16 +238,16 @@ def _make_banded(quantiser: Quantiser) -> Callable[..., None]:
                     step(rule, tile, (now - first) * LANES, inside, ring, here)
                     for channel in range(channels):
                         _swap_carried(band, ring, channel, here, now)
-                    _prefetch(job, channels, top * width + now * LANES)
+                    _prefetch(buffers, channels, top * width + now * LANES)
                 transpose(tile, ORIGIN, side, rows, first, stride)
             for lane in range(lanes):
-                _copy(rows[0, lane, band.starts[lane] :], job.dots[top + lane], width)
+                _copy(rows[0, lane, band.starts[lane] :], buffers.dots[top + lane], width)
 
     return diffuse_in_bands
 
 
 @kernel(inline=True)
-def _swap_carried(band: Band, ring: Ring, channel: int, here: int, now: int) -> None:
+def _swap_carried(band: Band, ring: ErrorRing, channel: int, here: int, now: int) -> None:
     """Put the last rows of the band above before lane 0, and keep ours for the band below."""
     above = channel * ring.errors.shape[1] + here - CARRIED
     ours = channel * band.carry.shape[1] + now
@@ -257,14 +257,14 @@ def _swap_carried(band: Band, ring: Ring, channel: int, here: int, now: int) -> 
 
 
 @kernel(inline=True)
-def _prefetch(job: Job, channels: int, pixel: int) -> None:
+def _prefetch(buffers: Buffers, channels: int, pixel: int) -> None:
     """A step does a cache line's worth of pixels, so a line a step has the next band ready."""
-    ahead = pixel + LANES * job.dots.shape[1]
+    ahead = pixel + LANES * buffers.dots.shape[1]
     for channel in range(channels):
-        prefetch(job.samples, ahead * channels + channel * LANES)
-    if job.memory.dots.size:
-        prefetch(job.memory.dots, ahead)
-    prefetch(job.dots, pixel)
+        prefetch(buffers.samples, ahead * channels + channel * LANES)
+    if buffers.previous.dots.size:
+        prefetch(buffers.previous.dots, ahead)
+    prefetch(buffers.dots, pixel)
 
 
 @functools.cache
@@ -273,17 +273,17 @@ def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
 
     @kernel
     def diffuse_to_and_fro(
-        job: Job, rule: Any, row: Plane, forth: Ring, back: Ring, stride: int
+        buffers: Buffers, rule: Any, row: Plane, forth: ErrorRing, back: ErrorRing, stride: int
     ) -> None:
-        height, width = job.dots.shape
+        height, width = buffers.dots.shape
         inside = splat(0, np.int16, 1) == 0
         for y in range(height):
-            stage(job, y, row, ORIGIN, ORIGIN)
+            stage(buffers, y, row, ORIGIN, ORIGIN)
             ring = back if y % 2 else forth
             start = (y * stride) & (ring.errors.shape[1] - 1)
             for count in range(width):
                 x = width - 1 - count if y % 2 else count
                 step(rule, row, x, inside, ring, start + x)
-            _copy(row[0, 0], job.dots[y], width)
+            _copy(row[0, 0], buffers.dots[y], width)
 
     return diffuse_to_and_fro

@@ -6,8 +6,8 @@ import numpy as np
 
 from streamdither.frame import Plane
 from streamdither.halftoning.diffusion.engine import (
+    ErrorRing,
     Quantiser,
-    Ring,
     diffuse,
     make_read,
     make_receive,
@@ -21,8 +21,8 @@ from streamdither.halftoning.diffusion.lanes import (
     plain_integers,
 )
 from streamdither.halftoning.diffusion.matrices import Matrix
-from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory
-from streamdither.halftoning.levels import HEADROOM_BITS, STEP, Ladder
+from streamdither.halftoning.diffusion.steadiness import NO_PREVIOUS_DOTS, PreviousDots
+from streamdither.halftoning.levels import HEADROOM_BITS, STEP, LevelTable
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import Vector, convert, splat, store, where
 
@@ -32,15 +32,15 @@ NEVER, ALWAYS = 30_000, -30_000  # cuts beyond any sum of a target and its error
 
 def diffuse_grey(
     picture: Plane,
-    ladder: Ladder,
+    levels: LevelTable,
     matrix: Matrix,
     cut: float = 0.5,
     serpentine: bool = False,
-    memory: Memory = NO_MEMORY,
+    previous: PreviousDots = NO_PREVIOUS_DOTS,
     band_height: int = LANES,
 ) -> Plane:
     return diffuse(
-        GREY, (ladder, int(cut * STEP)), picture, matrix, serpentine, memory, band_height
+        GREY, (levels, int(cut * STEP)), picture, matrix, serpentine, previous, band_height
     )
 
 
@@ -49,17 +49,22 @@ def _make_step(lanes: int) -> Callable[..., None]:
 
     @kernel(inline=True)
     def step(
-        rule: tuple[Ladder, int], planes: Plane, at: int, inside: Vector, ring: Ring, here: int
+        rule: tuple[LevelTable, int],
+        planes: Plane,
+        at: int,
+        inside: Vector,
+        ring: ErrorRing,
+        here: int,
     ) -> None:
-        ladder, plain_cut = rule
+        levels, plain_cut = rule
         value = read(planes, VALUES, at)
-        if ladder.gain:
-            gain = splat(ladder.gain, np.int16, lanes)
-            target = clamp(high_product((value - ladder.black) << HEADROOM_BITS, gain), 0, STEP)
+        if levels.gain:
+            gain = splat(levels.gain, np.int16, lanes)
+            target = clamp(high_product((value - levels.black) << HEADROOM_BITS, gain), 0, STEP)
             below, above = splat(0, np.int16, lanes), splat(255, np.int16, lanes)
         else:
-            rung = look_up(ladder.rungs, value)
-            target, pair = convert(rung, np.int16), convert(rung >> 16, np.int16)
+            entry = look_up(levels.entries, value)
+            target, pair = convert(entry, np.int16), convert(entry >> 16, np.int16)
             below, above = pair & 255, (pair >> 8) & 255
 
         cut = splat(plain_cut, np.int16, lanes)

@@ -123,8 +123,12 @@ def _transpose_strip(source: Any, start: Any, stride: Any, to: Any, at: Any, to_
     def emit(context: Any, builder: Any, *arguments: Any) -> Any:
         def row(place: Any, number: int, lanes: int) -> Any:
             array, first, step = place
-            data = context.make_array(source)(context, builder, array).data
-            address = builder.gep(data, [builder.add(first, builder.mul(step, step.type(number)))])
+            fields = context.make_array(source)(context, builder, array)
+            position = builder.add(first, builder.mul(step, step.type(number)))
+            if context.enable_boundscheck:
+                for index in (position, builder.add(position, position.type(lanes - 1))):
+                    cgutils.do_boundscheck(context, builder, index, fields.nitems)
+            address = builder.gep(fields.data, [position])
             return builder.bitcast(address, ir.VectorType(ir.IntType(8), lanes).as_pointer())
 
         vectors = [builder.load(row(arguments[:3], y, SQUARE), align=1) for y in range(LANES)]

@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 from typing import NamedTuple
 
-from streamdither.halftoning.grids import Row, rows_of_text
+from streamdither.halftoning.grids import GridRow, rows_of_text
 
 MAX_REACH = 7  # pixels down, and to either side
 CURRENT_PIXEL = ("x", "*")
@@ -50,7 +50,7 @@ MATRICES = {
 }
 
 
-class Tap(NamedTuple):
+class MatrixTap(NamedTuple):
     """A neighbour, and the share of a pixel's error that it gets."""
 
     down: int
@@ -58,7 +58,7 @@ class Tap(NamedTuple):
     share: float
 
 
-Matrix = tuple[Tap, ...]
+Matrix = tuple[MatrixTap, ...]
 
 
 @functools.cache
@@ -66,7 +66,7 @@ def named_matrix(name: str) -> Matrix:
     return parse_matrix(rows_of_text(MATRICES[name]))
 
 
-def parse_matrix(rows: list[Row]) -> Matrix:
+def parse_matrix(rows: list[GridRow]) -> Matrix:
     """Rows of weights with X at the current pixel, then perhaps a divisor such as `/ 16`."""
     last, divisor = rows[-1], None
     if len(rows) > 1 and (written := DIVISOR.fullmatch(" ".join(last.cells).strip())):
@@ -84,12 +84,12 @@ def parse_matrix(rows: list[Row]) -> Matrix:
         # Weights such as 1/8 or 0.125 are shares already.
         divisor = Fraction(1)
     return tuple(
-        Tap(down, right, float(weight / max(divisor, total)))
+        MatrixTap(down, right, float(weight / max(divisor, total)))
         for (down, right), weight in weights.items()
     )
 
 
-def _weights(rows: list[Row]) -> dict[tuple[int, int], Fraction]:
+def _weights(rows: list[GridRow]) -> dict[tuple[int, int], Fraction]:
     first, width = rows[0], max(len(row.cells) for row in rows)
     marks = [column for column, cell in enumerate(first.cells) if cell in CURRENT_PIXEL]
     if len(marks) != 1:

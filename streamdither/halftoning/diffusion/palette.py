@@ -6,8 +6,8 @@ import numpy as np
 
 from streamdither.frame import Plane
 from streamdither.halftoning.diffusion.engine import (
+    ErrorRing,
     Quantiser,
-    Ring,
     diffuse,
     make_read,
     make_receive,
@@ -21,7 +21,7 @@ from streamdither.halftoning.diffusion.lanes import (
     plain_integers,
 )
 from streamdither.halftoning.diffusion.matrices import Matrix
-from streamdither.halftoning.diffusion.steadiness import NO_MEMORY, Memory
+from streamdither.halftoning.diffusion.steadiness import NO_PREVIOUS_DOTS, PreviousDots
 from streamdither.halftoning.palettes.matching import UNIT, PaletteTable, choose, entries_at
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import Vector, convert, store
@@ -34,10 +34,10 @@ def diffuse_to_palette(
     table: PaletteTable,
     matrix: Matrix,
     serpentine: bool = False,
-    memory: Memory = NO_MEMORY,
+    previous: PreviousDots = NO_PREVIOUS_DOTS,
     band_height: int = LANES,
 ) -> Plane:
-    return diffuse(PALETTE, table, picture, matrix, serpentine, memory, band_height)
+    return diffuse(PALETTE, table, picture, matrix, serpentine, previous, band_height)
 
 
 def _make_step(lanes: int) -> Callable[..., None]:
@@ -50,7 +50,7 @@ def _make_step(lanes: int) -> Callable[..., None]:
 
     @kernel(inline=True)
     def step(
-        table: PaletteTable, planes: Plane, at: int, inside: Vector, ring: Ring, here: int
+        table: PaletteTable, planes: Plane, at: int, inside: Vector, ring: ErrorRing, here: int
     ) -> None:
         red = want(table, read(planes, RED, at), receive(ring, RED, here))
         green = want(table, read(planes, GREEN, at), receive(ring, GREEN, here))

@@ -26,29 +26,31 @@ OWN_CHANGE_WEIGHT = 1 / 16
 STILL_BLOCK_WEIGHT = 4
 
 
-class Memory(NamedTuple):
+class PreviousDots(NamedTuple):
     """The last frame's dots, and how firmly to hold each: `holds[y // BLOCK, x]`."""
 
     dots: Plane
     holds: Plane
 
 
-NO_MEMORY = Memory(np.empty((0, 0), np.uint8), np.empty((0, 0), np.uint8))
+NO_PREVIOUS_DOTS = PreviousDots(np.empty((0, 0), np.uint8), np.empty((0, 0), np.uint8))
 
 
-def recall(picture: Plane, last_picture: Plane, last_dots: Plane, firmness: float = 1) -> Memory:
+def recall(
+    picture: Plane, last_picture: Plane, last_dots: Plane, firmness: float = 1
+) -> PreviousDots:
     """What to lean towards in dithering a grey or RGB picture."""
     if picture.shape != last_picture.shape:
-        return NO_MEMORY
+        return NO_PREVIOUS_DOTS
     change = block_changes(picture, last_picture)
     if change.mean() >= CUT_CHANGE:
-        return NO_MEMORY
+        return NO_PREVIOUS_DOTS
     changed = np.sort(change[change > 0])  # black bars say nothing of how the picture moves
     typical = changed[len(changed) // 2] if len(changed) else 0
     unrest = np.minimum(typical, STILL_BLOCK_WEIGHT * change) + OWN_CHANGE_WEIGHT * change
     halving = GREY_HALVING if picture.ndim == 2 else COLOUR_HALVING
     holds = np.where(change < CUT_CHANGE, firmness * FIRMEST_HOLD / (1 + unrest / halving), 0)
-    return Memory(last_dots, holds.astype(np.uint8).repeat(BLOCK, axis=1))
+    return PreviousDots(last_dots, holds.astype(np.uint8).repeat(BLOCK, axis=1))
 
 
 def block_changes(picture: Plane, last_picture: Plane) -> NDArray[np.float32]:

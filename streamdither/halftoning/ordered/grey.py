@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
-from streamdither.halftoning.levels import STEP, Ladder
+from streamdither.halftoning.levels import STEP, LevelTable
 from streamdither.halftoning.ordered.masks import ThresholdMask, tiled
 from streamdither.scanline.jit import kernel
 
@@ -20,27 +20,27 @@ UNSHARP_CENTRE, UNSHARP_SIDE, UNSHARP_CORNER = 3044, -22, -489
 
 
 def dither_in_order(
-    picture: Plane, ladder: Ladder, mask: ThresholdMask, cut: float = 0.5, strength: float = 1
+    picture: Plane, levels: LevelTable, mask: ThresholdMask, cut: float = 0.5, strength: float = 1
 ) -> Plane:
     """`strength` narrows the mask's thresholds around `cut`, down to a plain threshold at 0."""
     dots = np.empty_like(picture)
-    _prepare(ladder.rungs.tobytes(), mask, cut, strength, picture.shape[1])(picture, dots)
+    _prepare(levels.entries.tobytes(), mask, cut, strength, picture.shape[1])(picture, dots)
     return dots
 
 
 @functools.lru_cache(maxsize=4)
 def _prepare(
-    packed_rungs: bytes, mask: ThresholdMask, cut: float, strength: float, width: int
+    packed_entries: bytes, mask: ThresholdMask, cut: float, strength: float, width: int
 ) -> Callable[[Plane, Plane], None]:
     """A kernel, with the mask laid out for it at the picture's width."""
-    rungs = np.frombuffer(packed_rungs, np.uint32).copy()
+    entries = np.frombuffer(packed_entries, np.uint32).copy()
     shares = cut + strength * (mask.thresholds - 0.5)
     thresholds = tiled((shares * STEP).clip(0, STEP - 1).astype(np.uint16), width)
-    uppers, steps = np.unique(rungs >> 24, return_inverse=True)
+    uppers, steps = np.unique(entries >> 24, return_inverse=True)
     if len(uppers) > MOST_COMPARISONS or (len(uppers) - 1) * thresholds.size > MOST_STRIP_BYTES:
-        return functools.partial(_climb, thresholds, rungs)
+        return functools.partial(_dither_by_table, thresholds, entries)
     # Turning thresholds into input bytes folds the range and the curve of light into the mask.
-    heights = steps * STEP + (rungs & 0xFFFF)
+    heights = steps * STEP + (entries & 0xFFFF)
     last_bytes = heights.searchsorted(np.arange(len(uppers) * STEP), "right") - 1
     strips = last_bytes.astype(np.uint8).reshape(-1, STEP).take(thresholds, axis=1)
     return functools.partial(_compare, strips, uppers.astype(np.uint8))
@@ -62,14 +62,14 @@ def _compare(strips: Plane, uppers: Plane, picture: Plane, dots: Plane) -> None:
 
 
 @kernel
-def _climb(
-    strip: NDArray[np.uint16], rungs: NDArray[np.uint32], picture: Plane, dots: Plane
+def _dither_by_table(
+    strip: NDArray[np.uint16], entries: NDArray[np.uint32], picture: Plane, dots: Plane
 ) -> None:
     for y in range(len(picture)):
         values, thresholds, row = picture[y], strip[y % len(strip)], dots[y]
         for x in range(len(row)):
-            rung = rungs[values[x]]
-            row[x] = rung >> (24 if np.uint16(rung) > thresholds[x] else 16)
+            entry = entries[values[x]]
+            row[x] = entry >> (24 if np.uint16(entry) > thresholds[x] else 16)
 
 
 def unsharp(picture: Plane) -> Plane:

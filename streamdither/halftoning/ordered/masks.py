@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.errors import StreamditherError
-from streamdither.halftoning.grids import Row
+from streamdither.halftoning.grids import GridRow
 
 Ranks = NDArray[np.intp]
 
@@ -98,11 +98,11 @@ def blue_noise(side: int = BLUE_NOISE_SIDE) -> Ranks:
     cells = side * side
     first = np.zeros(cells, np.bool_)
     first[np.random.RandomState(0).permutation(cells)[: int(BLUE_NOISE_FIRST_DOTS * cells)]] = True
-    pattern = _Pattern(side, first)
+    pattern = _BinaryPattern(side, first)
     while pattern.remove_tightest() != pattern.fill_largest_void():
         pass
     ranks, count = np.empty(cells, np.intp), int(first.sum())
-    thinning = _Pattern(side, pattern.dots())
+    thinning = _BinaryPattern(side, pattern.dots())
     for rank in reversed(range(count)):
         ranks[thinning.remove_tightest()] = rank
     for rank in range(count, cells):
@@ -110,7 +110,7 @@ def blue_noise(side: int = BLUE_NOISE_SIDE) -> Ranks:
     return ranks.reshape(side, side)
 
 
-class _Pattern:
+class _BinaryPattern:
     """Dots on a torus, as each cell's crowding: the sum of a Gaussian around every dot."""
 
     PEAK = 2**40
@@ -144,7 +144,7 @@ class _Pattern:
         return self._footprints[top : top + self._side, left : left + self._side]
 
 
-def parse_mask(rows: list[Row]) -> ThresholdMask:
+def parse_mask(rows: list[GridRow]) -> ThresholdMask:
     """Only the numbers' order counts, so 0 to 15, 1 to 16 and fractions all mean the same."""
     width = len(rows[0].cells)
     for count, row in enumerate(rows, 1):

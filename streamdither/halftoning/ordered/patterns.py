@@ -22,7 +22,7 @@ BOXES = 1 << BOX_BITS  # along each axis
 BYTE_TO_BOX = 8 - BOX_BITS
 
 
-class Patterns:
+class PatternDitherer:
     """The lower the `strength`, the closer a list keeps to the nearest colour."""
 
     def __init__(self, palette: Plane, table: PaletteTable, strength: float = 1) -> None:

@@ -23,6 +23,7 @@ from streamdither.halftoning.diffusion.lanes import (
     signed_root,
 )
 from streamdither.halftoning.palettes.gamut import nearest_colours, nearest_mixes
+from streamdither.picture.colour import colour_cube
 from streamdither.picture.light import Floats, oklab, to_light
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import Vector, convert, evens, odds, reinterpret
@@ -40,7 +41,7 @@ MARGINS = (32 * UNIT, 128 * UNIT)
 TOLERATED_SHARE = 0.75  # of the margin: how far out of reach a cell may be with no write-off
 
 
-class Axis(NamedTuple):
+class CellAxis(NamedTuple):
     """cell = (spread(value) - origin) * scale / 65536, for values from `least` to `most`.
 
     In linear light, spread is a square root, which keeps enough cells in the shadows.
@@ -59,7 +60,7 @@ class PaletteTable(NamedTuple):
     cells: NDArray[np.uint64]
     colours: NDArray[np.uint64]
     values: Words  # each byte's working value
-    axis: Axis
+    axis: CellAxis
 
 
 def palette_table(palette: Plane, linear: bool = False, perceptual: bool = False) -> PaletteTable:
@@ -116,7 +117,7 @@ def choose(table: PaletteTable, red: Vector, green: Vector, blue: Vector) -> tup
 
 
 @kernel(inline=True)
-def _cell(axis: Axis, value: Vector) -> Vector:
+def _cell(axis: CellAxis, value: Vector) -> Vector:
     if axis.linear:
         value = convert(signed_root(convert(value, np.float32) * WHITE), np.int16)
     return convert(high_product(value - axis.origin, value * 0 + axis.scale), np.int32)
@@ -149,9 +150,9 @@ def _margin(colours: Words) -> int:
     return int(np.clip(MARGIN_PER_SPACING * spacing, *MARGINS))
 
 
-def _axis(margin: int, linear: bool) -> Axis:
+def _axis(margin: int, linear: bool) -> CellAxis:
     origin, end = map(int, _spread(np.array([-margin, WHITE + margin]), linear))
-    return Axis(-margin, WHITE + margin, origin, (CELLS << 16) // (end - origin + 1), linear)
+    return CellAxis(-margin, WHITE + margin, origin, (CELLS << 16) // (end - origin + 1), linear)
 
 
 def _spread(values: NDArray[np.integer], linear: bool) -> NDArray[np.intp]:
@@ -161,14 +162,14 @@ def _spread(values: NDArray[np.integer], linear: bool) -> NDArray[np.intp]:
     return np.asarray(np.copysign(roots, values), np.intp)
 
 
-def _centres(axis: Axis, count: int) -> Floats:
+def _centres(axis: CellAxis, count: int) -> Floats:
     """(3, count ** 3) working values, with blue changing fastest."""
     along = axis.origin + (np.arange(count) + 0.5) * (CELLS << 16) / (count * axis.scale)
     values = (along * np.abs(along) / WHITE if axis.linear else along).astype(np.float32)
-    return np.stack(np.meshgrid(values, values, values, indexing="ij", copy=False)).reshape(3, -1)
+    return colour_cube(values)
 
 
-def _write_offs(axis: Axis, colours: Words, tolerated: float) -> Words:
+def _write_offs(axis: CellAxis, colours: Words, tolerated: float) -> Words:
     """How much further than is tolerated each coarse cell lies from the palette's reach."""
     unit = np.float32(UNIT)
     points, corners = _centres(axis, REACH_CELLS) / unit, colours.astype(np.float32) / unit

@@ -11,11 +11,11 @@ from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
 from streamdither.frame import Clip, Colour, Format, Frame, Plane
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
-from streamdither.io.read.tonemap import HLG, PQ, ToneMap
 from streamdither.limits import check_frame_size
 from streamdither.picture.background import WHITE, Rgb, flatten, letterbox
 from streamdither.picture.colour import usual_colour
 from streamdither.picture.convert import convert, resize
+from streamdither.picture.tonemap import HLG, PQ, ToneMap
 
 Matrix = Literal["bt601", "bt709", "bt2020"]
 

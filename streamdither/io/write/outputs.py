@@ -21,9 +21,9 @@ from streamdither.io.write.encodings import matroska_keeps_aspect
 from streamdither.io.write.tracks import Tracks
 from streamdither.io.write.writer import OutputSpec, Writer
 from streamdither.io.write.y4m import Y4mPipeWriter
+from streamdither.picture.aspect import size_in_square_pixels
 from streamdither.picture.background import WHITE, flatten_dots
 from streamdither.picture.convert import resize
-from streamdither.picture.nodes import size_in_square_pixels
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
+from streamdither.picture.light import Floats, to_light
 from streamdither.scanline.jit import kernel
 
 Codes = NDArray[np.uint16]
-Floats = NDArray[np.float32]
 Curve = NDArray[np.float64]
 
 PQ, HLG = 16, 18  # transfer characteristics in ITU-T H.273
@@ -46,11 +46,11 @@ class ToneMap:
             light = _hlg_scene_light(signal)
             shown = _rolled_off(USUAL_PEAK_NITS * light**HLG_SYSTEM_GAMMA, USUAL_PEAK_NITS)
         else:
-            light = shown = _srgb_light(signal)
+            light = shown = to_light(signal, float)
         self._light = light.astype(np.float32)
         self._gain = ((LIGHT_STEPS - 1) * shown / np.maximum(light, 1e-12)).astype(np.float32)
         self._gamut = np.array(BT709_FROM_BT2020 if wide_gamut else np.eye(3), np.float32)
-        halfway = _srgb_light((np.arange(255) + 0.5) / 255)
+        halfway = to_light((np.arange(255) + 0.5) / 255, float)
         self._bytes = np.searchsorted(halfway, np.linspace(0, 1, LIGHT_STEPS)).astype(np.uint8)
 
     def __call__(self, red: Codes, green: Codes, blue: Codes) -> Plane:
@@ -74,10 +74,6 @@ def _pq_signal(nits: Curve | float) -> Curve:
 
 def _hlg_scene_light(signal: Curve) -> Curve:
     return np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - HLG_C) / HLG_A) + HLG_B) / 12)
-
-
-def _srgb_light(signal: Curve) -> Curve:
-    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
 
 
 def _rolled_off(nits: Curve, peak_nits: float) -> Curve:
