@@ -82,12 +82,12 @@ def shipped(folder: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted(home.glob("*.toml"))}
 
 
-def find_file(name: str | Path, folder: str) -> Path:
+def find_file(name: str | Path, folder: str, beside: Path = Path()) -> Path:
     """The user's file of that name if there is one, else the one that we ship."""
-    path = Path(name)
-    if path.is_file():
+    path = beside / name
+    if is_on_disk(str(path)) and path.is_file():
         return path
-    if path.suffix or len(path.parts) > 1:
+    if path.suffix or len(Path(name).parts) > 1:
         raise StreamditherError(f"{path} does not exist, or is not a file")
     ours = shipped(folder)
     if fold(path.name) not in ours:

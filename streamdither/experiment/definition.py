@@ -92,6 +92,9 @@ class Experiment:
         for variant in self.variants:
             _refuse_reserved(variant.graph, option)
             variant.graph.set(option, value)
+            if value is None:  # a run's key tells that from an option that was never named
+                for node, declared in variant.graph.targets(option):
+                    node.settings[declared.name] = None
         name = self._same_option(option, self.fixed) or fold(option)
         self.fixed[name] = "its default" if value is None else value
 

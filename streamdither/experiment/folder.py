@@ -112,7 +112,7 @@ def _describe(variant: Variant) -> dict[str, Any]:
             "type": node.type.name,
             "inputs": node.inputs,
             "options": {key: option.default for key, option in node.type.options().items()}
-            | node.settings,
+            | node.values(),
         }
         for name, node in variant.graph.nodes.items()
     }

@@ -54,7 +54,7 @@ class Recipe:
         feeds = [reference.partition(".") for reference in node.inputs]
         for feeder, _, _ in feeds:
             self._include(feeder, declared, inputs)
-        settings, meaning = dict(node.settings), dict(node.settings)
+        settings, meaning = dict(node.settings), node.values()
         for option, path in node.files_read().items():
             settings[option], meaning[option] = str(path), inputs.hash_of(path)
         self.nodes[name] = replace(node, settings=settings)

@@ -7,16 +7,15 @@ from typing import Any, Self
 
 from streamdither.errors import StreamditherError, blaming, unknown
 from streamdither.files import find_file
+from streamdither.graph.addresses import addressed
 from streamdither.graph.node import Node
 from streamdither.graph.options import Option
-from streamdither.graph.registry import find_node
+from streamdither.graph.pipeline_file import free_name, names_in, read_pipeline
+from streamdither.graph.registry import find_node, own_nodes
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import Declaration, wire
 from streamdither.limits import MAX_NODES
-from streamdither.textfile import fold, read_toml
-
-PIPELINE_VERSION = 1
-PIPELINE_KEYS = ("description", "node", "flags")
+from streamdither.textfile import fold
 
 
 @dataclass
@@ -31,20 +30,13 @@ class Graph:
     def load(cls, pipeline: str | Path) -> Self:
         """Read a pipeline file, or one that ships with the package, by name."""
         path = find_file(pipeline, "pipelines")
-        table = read_toml(path, PIPELINE_VERSION)
-        graph = cls(str(table.get("description", "")))
+        written = read_pipeline(path)
+        graph = cls(written.description)
         with blaming(str(path)):
-            for key in table.keys() - PIPELINE_KEYS:
-                raise unknown("key", key, PIPELINE_KEYS)
-            nodes, flags = table.get("node"), table.get("flags", {})
-            if not isinstance(nodes, list) or not all(isinstance(node, dict) for node in nodes):
-                raise StreamditherError("start each node with a line [[node]]")
-            for node in nodes:
-                graph._add_from_file({fold(key): value for key, value in node.items()}, path.parent)
-            if not isinstance(flags, dict):
-                raise StreamditherError("start the flags with a line [flags]")
-            for flag, targets in flags.items():
-                graph.flags[fold(flag)] = tuple(_names(targets))
+            for name, table in written.nodes.items():
+                graph.add(table.pop("type"), name=name, **table)
+            for flag, targets in written.flags.items():
+                graph.flags[flag] = tuple(targets)
                 graph.targets(flag)
         return graph
 
@@ -62,7 +54,7 @@ class Graph:
         `inputs` name nodes, or `node.port`s. Without them it takes the node added before it.
         """
         node_type = find_node(node) if isinstance(node, str) else node
-        name = fold(str(name)) if name else self._free_name(node_type.name)
+        name = fold(str(name)) if name else free_name(node_type.name, self.nodes)
         if name in self.nodes or "." in name:
             raise StreamditherError(f"the node name {name!r} is taken, or has a dot in it")
         if len(self.nodes) == MAX_NODES:
@@ -71,14 +63,31 @@ class Graph:
             inputs = list(self.nodes)[-1:] if node_type.inputs else []
         with blaming(name):
             checked = node_type(**settings).settings
-            self.nodes[name] = Declaration(name, node_type, tuple(_names(inputs)), checked)
+            self.nodes[name] = Declaration(name, node_type, tuple(names_in(inputs)), checked)
         return name
 
     def set(self, option: str, value: object) -> None:
-        """Set `node.option`, or whatever a flag of the pipeline stands for."""
-        for node, declared in self.targets(option):
-            with blaming(node.name):
-                node.settings[declared.name] = declared.check(value)
+        """Set `node.option`, or whatever a flag of the pipeline stands for. None unsets it.
+
+        The `path` of a source or a sink of ours may be any address that a node stands in for.
+        """
+        for node, name in self._split(option):
+            written = node.stands_in_for or node.type
+            is_end = not (written.inputs and written.outputs)
+            if name == "path" and value is not None and is_end and written in own_nodes().values():
+                self.attach(node.name, value)
+            else:
+                with blaming(node.name):
+                    node.set(name, value)
+
+    def attach(self, name: str, address: object) -> None:
+        """Let a source or a sink give way to the type that the address calls for."""
+        self.nodes[name] = addressed(self.node(name), address)
+
+    def node(self, name: str) -> Declaration:
+        if name not in self.nodes:
+            raise unknown("node", name, self.nodes)
+        return self.nodes[name]
 
     def run(self, progress: Progress | None = None) -> Result:
         """Check the graph, then run it to its end. `progress` gets frames done and expected."""
@@ -86,35 +95,14 @@ class Graph:
 
     def targets(self, option: str) -> list[tuple[Declaration, Option[Any]]]:
         """The nodes and options that `node.option`, or a flag, stands for."""
-        if "." not in option and fold(option) not in self.flags:
-            raise StreamditherError(f"{option!r} is not a flag of this pipeline; write NODE.OPTION")
         found = []
-        for target in self.flags.get(fold(option), (option,)):
-            node_name, _, option_name = fold(target).partition(".")
-            if node_name not in self.nodes:
-                raise unknown("node", node_name, self.nodes)
-            with blaming(node_name):
-                found.append(
-                    (self.nodes[node_name], self.nodes[node_name].type.option(option_name))
-                )
+        for node, name in self._split(option):
+            with blaming(node.name):
+                found.append((node, node.type.option(name)))
         return found
 
-    def _add_from_file(self, table: dict[str, Any], folder: Path) -> None:
-        if "type" not in table:
-            raise StreamditherError(f"node {len(self.nodes) + 1} needs a type")
-        node_type = find_node(str(table.pop("type")))
-        for name, option in node_type.options().items():
-            if option.locate and isinstance(table.get(name), str):
-                table[name] = option.locate(table[name], folder)
-        self.add(node_type, **table)
-
-    def _free_name(self, stem: str) -> str:
-        names = (stem, *(f"{stem}-{count}" for count in range(2, len(self.nodes) + 2)))
-        return next(name for name in names if name not in self.nodes)
-
-
-def _names(value: object) -> list[str]:
-    names = [value] if isinstance(value, str) else value
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise StreamditherError(f"expected a name or a list of names, not {value!r}")
-    return [fold(name) for name in names]
+    def _split(self, option: str) -> list[tuple[Declaration, str]]:
+        if "." not in option and fold(option) not in self.flags:
+            raise StreamditherError(f"{option!r} is not a flag of this pipeline; write NODE.OPTION")
+        targets = (fold(each).partition(".") for each in self.flags.get(fold(option), (option,)))
+        return [(self.node(node), name) for node, _, name in targets]

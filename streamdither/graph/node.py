@@ -1,15 +1,20 @@
 """The base of every node."""
 
 import inspect
+import re
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from streamdither.errors import StreamditherError, unknown
+from streamdither.files import is_on_disk
 from streamdither.frame import Clip, Format
 from streamdither.graph.options import Option
 from streamdither.textfile import fold
+
+if TYPE_CHECKING:
+    from streamdither.graph.wiring import Declaration
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,12 @@ class Node:
     holds: int = 0
     # Whether it spends its time waiting for the world, as on a pipe, and so needs no core.
     waits: bool = False
+    # Whether it may start afresh anywhere in a clip, so that the clip can be done in chunks.
+    chunkable: ClassVar[bool] = False
+    # For a source or a sink: the addresses that it stands in for, as a regular expression whose
+    # named groups are its options, and the type that takes its place for an ordinary file.
+    addresses: ClassVar[str | None] = None
+    for_files: ClassVar[str | None] = None
 
     def __init__(self, /, **settings: object) -> None:
         options = {name: self.option(name) for name in settings}
@@ -67,6 +78,19 @@ class Node:
     def summary(cls) -> str:
         return inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
 
+    @classmethod
+    def settings_for(cls, address: str) -> dict[str, object] | None:
+        """None unless it stands in for this address. A file of that name wins."""
+        found = cls.addresses and re.fullmatch(cls.addresses, address, re.IGNORECASE | re.DOTALL)
+        if not found or is_on_disk(address):
+            return None
+        return {option: value for option, value in found.groupdict().items() if value}
+
+    @classmethod
+    def fitted(cls, name: str, nodes: "dict[str, Declaration]") -> "dict[str, Declaration]":
+        """The graph as it runs when this node stands in for `name`. `nodes` must not change."""
+        return nodes
+
     def open(self, *clips: Any, **_: Any) -> Clip | tuple[Clip, ...] | None:
         """Check the inputs' clips, prepare, and describe the outputs. One Clip describes all."""
         if self.outputs and not clips:
@@ -92,6 +116,10 @@ class Node:
 
     def close(self) -> None:
         """Let go of everything. This is also called after a failed `open`."""
+
+    def settled(self) -> dict[str, object]:
+        """What it chose from the whole clip, as settings that make any part of it agree."""
+        return {}
 
     def report(self) -> dict[str, Any]:
         """Figures on the finished run, fit for JSON."""

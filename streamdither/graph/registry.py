@@ -17,7 +17,7 @@ ENTRY_POINT_GROUP = "streamdither.nodes"
 
 def find_node(name: str) -> type[Node]:
     # Reading every installed package's entry points is slow, so ours are tried first.
-    found = _own_nodes().get(fold(name)) or all_nodes().get(fold(name))
+    found = own_nodes().get(fold(name)) or all_nodes().get(fold(name))
     if found is None:
         raise unknown("node type", name, all_nodes())
     return found
@@ -25,11 +25,11 @@ def find_node(name: str) -> type[Node]:
 
 @functools.cache
 def all_nodes() -> dict[str, type[Node]]:
-    return dict(sorted(({node.name: node for node in _plugin_nodes()} | _own_nodes()).items()))
+    return dict(sorted(({node.name: node for node in _plugin_nodes()} | own_nodes()).items()))
 
 
 @functools.cache
-def _own_nodes() -> dict[str, type[Node]]:
+def own_nodes() -> dict[str, type[Node]]:
     files = (*PACKAGE.glob("*/*nodes.py"), *PACKAGE.glob("*/*/*nodes.py"))
     modules = (".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts) for file in files)
     members = (

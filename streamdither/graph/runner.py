@@ -5,10 +5,12 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Clip
+from streamdither.graph.closing import closing_all
 from streamdither.graph.edge import Aborted, Edge, Turn
 from streamdither.graph.wiring import Outlet, Step
 
@@ -41,7 +43,8 @@ def run_steps(
 ) -> Result:
     started = time.perf_counter()
     run = _Run(cores or usable_cores(), QUEUED_PIXELS // len(steps))
-    try:
+    with closing_all() as closers:
+        closers.append(run.close)
         for step in steps:
             run.open(step)
         run.work(progress or (lambda done, expected: None))
@@ -49,8 +52,6 @@ def run_steps(
             with blaming(worker.step.name):
                 worker.step.node.commit()
         reports = {step.name: report for step in steps if (report := step.node.report())}
-    finally:
-        run.close()
     node_seconds = {worker.step.name: worker.seconds for worker in run.workers}
     return Result(run.frames_done(), time.perf_counter() - started, reports, node_seconds)
 
@@ -111,6 +112,15 @@ class _Worker(threading.Thread):
 
         with self.inputs_changed:
             self.inputs_changed.wait_for(is_ready)
+
+    def close(self, deadline: float | None = None) -> None:
+        patience = deadline and deadline - time.monotonic()
+        if self.ident is None or self.finished.wait(patience):
+            with blaming(self.step.name):
+                self.step.node.close()
+        else:
+            # Closing a file under a thread that is still using it could crash.
+            threading.Thread(target=self.close, daemon=True).start()
 
 
 class _Run:
@@ -214,14 +224,5 @@ class _Run:
     def close(self) -> None:
         self._abort()
         deadline = time.monotonic() + PATIENCE
-        for worker in reversed(self.workers):
-            if worker.ident is None or worker.finished.wait(deadline - time.monotonic()):
-                worker.step.node.close()
-            else:
-                # Closing a file under a thread that is still using it could crash.
-                threading.Thread(target=_close_when_free, args=(worker,), daemon=True).start()
-
-
-def _close_when_free(worker: _Worker) -> None:
-    worker.finished.wait()
-    worker.step.node.close()
+        with closing_all() as closers:
+            closers += (partial(worker.close, deadline) for worker in self.workers)

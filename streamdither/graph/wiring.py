@@ -1,5 +1,6 @@
 """Checks a graph's connections, and puts its nodes in an order in which they can be opened."""
 
+import builtins
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -18,6 +19,22 @@ class Declaration:
     type: type[Node]
     inputs: tuple[str, ...]
     settings: dict[str, object]
+    stands_in_for: "builtins.type[Node] | None" = None  # what was written, if an address chose it
+
+    def set(self, option: str, value: object) -> None:
+        """None unsets it, which differs from giving the default: a node may refuse any value."""
+        declared = self.type.option(option)
+        if value is None:
+            self.settings.pop(declared.name, None)
+        else:
+            self.settings[declared.name] = declared.check(value)
+
+    def values(self) -> dict[str, object]:
+        """The settings, with the default for any that is None."""
+        return {
+            option: self.type.option(option).default if value is None else value
+            for option, value in self.settings.items()
+        }
 
     def files_read(self) -> dict[str, Path]:
         """By option, as whole paths, since workers have other working folders."""
@@ -48,6 +65,8 @@ def wire(declared: dict[str, Declaration]) -> list[Step]:
     """Every node after those that feed it."""
     if not declared:
         raise StreamditherError("the graph has no nodes")
+    for node in [node for node in declared.values() if node.stands_in_for]:
+        declared = node.type.fitted(node.name, declared)
     steps = {}
     for name, node in declared.items():
         with blaming(name):
