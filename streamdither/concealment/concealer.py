@@ -69,9 +69,9 @@ class Concealer:
             repaired = repair.extrapolate(previous, split(earlier[0]))
         else:
             repaired = repair.repair(planes, lost, previous, guide)
-        if guide and isinstance(picture.damage, Damage) and picture.damage.scratched.any():
+        if guide and isinstance(picture.damage, Damage) and picture.damage.bit_errors.any():
             for received, plane, step in zip(planes, repaired, steps, strict=True):
-                keep_received(received, plane, listed(picture.damage.scratched), BLOCK // step)
+                keep_received(received, plane, listed(picture.damage.bit_errors), BLOCK // step)
             repair.forget()
         return replace(picture, planes=merge(repaired, picture.format))
 

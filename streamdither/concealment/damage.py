@@ -17,7 +17,7 @@ PROBES = 100  # intact blocks, or a few more, on which the copy's noise is measu
 class Damage(Region):
     """Damaged blocks, some of which may be known to have met only bit errors."""
 
-    scratched: Mask = field(kw_only=True)
+    bit_errors: Mask = field(kw_only=True)
 
 
 def probe_blocks(grid: tuple[int, ...]) -> Mask:

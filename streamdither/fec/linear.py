@@ -20,17 +20,17 @@ class LinearSystem:
 
     def add(self, unknowns: Numbers, weights: Symbols, sums: Symbols) -> tuple[Numbers, Symbols]:
         """Add equations, and take out the unknowns that are now settled, with their values."""
-        everyone = np.union1d(self.unknowns, unknowns)
-        count = len(everyone)
-        old = _widened(self._rows, self.unknowns, everyone)
-        new = _widened(np.hstack([weights, sums]), unknowns, everyone)
-        new ^= matrix_product(new[:, np.searchsorted(everyone, self._leading)], old)
+        all_unknowns = np.union1d(self.unknowns, unknowns)
+        count = len(all_unknowns)
+        old = _widened(self._rows, self.unknowns, all_unknowns)
+        new = _widened(np.hstack([weights, sums]), unknowns, all_unknowns)
+        new ^= matrix_product(new[:, np.searchsorted(all_unknowns, self._leading)], old)
         pivots = row_reduce(new, count)
         new = new[: len(pivots)]
         old ^= matrix_product(old[:, pivots], new)
 
-        self.unknowns, self._rows = everyone, np.vstack([old, new])
-        self._leading = np.concatenate([self._leading, everyone[pivots]])
+        self.unknowns, self._rows = all_unknowns, np.vstack([old, new])
+        self._leading = np.concatenate([self._leading, all_unknowns[pivots]])
         settled = np.count_nonzero(self._rows[:, :count], axis=1) == 1
         found = self._leading[settled], self._rows[settled, count:]
         self._keep(~settled)
@@ -50,10 +50,10 @@ class LinearSystem:
         self._rows = np.hstack([weights.compress(involved, axis=1), sums])
 
 
-def _widened(rows: Symbols, unknowns: Numbers, everyone: Numbers) -> Symbols:
-    """The same equations, with a column for each of `everyone`."""
+def _widened(rows: Symbols, unknowns: Numbers, all_unknowns: Numbers) -> Symbols:
+    """The same equations, with a column for each of `all_unknowns`."""
     weights, sums = np.hsplit(rows, [len(unknowns)])
-    wide = np.zeros((len(rows), len(everyone) + sums.shape[1]), np.uint8)
-    wide[:, np.searchsorted(everyone, unknowns)] = weights
-    wide[:, len(everyone) :] = sums
+    wide = np.zeros((len(rows), len(all_unknowns) + sums.shape[1]), np.uint8)
+    wide[:, np.searchsorted(all_unknowns, unknowns)] = weights
+    wide[:, len(all_unknowns) :] = sums
     return wide

@@ -30,7 +30,7 @@ LONGEST_GROUP = 32
 
 
 @dataclass(frozen=True)
-class ErasureCode:
+class ReedSolomon:
     """Makes `total` pieces from `data` pieces. Piece i is point i // groups of group i % groups.
 
     A group survives if as many of its pieces arrive as it has data pieces.

@@ -1,4 +1,4 @@
-"""A sliding-window erasure code over the slices, after RFC 8681 (Roca and Teibi).
+"""Sliding-window FEC over the slices, after RFC 8681 (Roca and Teibi).
 
 Slices are cut into small symbols, numbered through the whole stream. Each parity symbol is a
 random linear combination, in GF(256), of every symbol in a window that ends at the newest
@@ -72,7 +72,7 @@ def coefficients(indices: Numbers, symbols: Numbers) -> Symbols:
     return weights
 
 
-class ParityEncoder:
+class FecEncoder:
     """Keeps the symbols of the last `window` frames, and combines them on demand."""
 
     def __init__(self, symbol_size: int, window: int) -> None:
@@ -103,7 +103,7 @@ class ParityEncoder:
         return records
 
 
-class ParityDecoder:
+class FecDecoder:
     """Gathers equations in the lost symbols, and solves them as soon as they suffice."""
 
     def __init__(self, symbol_size: int) -> None:

@@ -1,10 +1,10 @@
-"""Turns datagrams, as they happen to arrive, into one sender's packets in order."""
+"""The jitter buffer: turns datagrams, as they arrive, into one sender's packets in order."""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamdither.network.rtp import SEQUENCE_BITS, Packet, steps_between
+from streamdither.network.rtp import SEQUENCE_BITS, RtpPacket, steps_between
 
 LARGEST_JUMP = 3000  # packets; past it the sender counts as restarted (RFC 3550, A.1)
 MOST_WAITING = 2048  # packets of one sender
@@ -13,30 +13,30 @@ HANDOVER = 0.3  # seconds that a sender must be silent before another takes its 
 
 
 class Delivery(NamedTuple):
-    packet: Packet
+    packet: RtpPacket
     arrival: float
     lost_before: int
     is_first: bool  # of a new sender, whose timestamps have another origin
 
 
-class _Sender:
+class _SenderQueue:
     """The packets of one run of one sender, under sequence numbers that do not wrap."""
 
-    def __init__(self, first: Packet, now: float) -> None:
+    def __init__(self, first: RtpPacket, now: float) -> None:
         self._identifier = first.sender
         self._highest = first.sequence
-        self.waiting: dict[int, tuple[Packet, float]] = {}  # in the order of arrival
+        self.waiting: dict[int, tuple[RtpPacket, float]] = {}  # in the order of arrival
         self.last_heard = now
         self.due: int | None = None  # the next number to deliver, once it is being followed
 
-    def number(self, packet: Packet) -> int | None:
+    def number(self, packet: RtpPacket) -> int | None:
         """None if the packet is another sender's."""
         ahead = steps_between(self._highest, packet.sequence, SEQUENCE_BITS)
         if packet.sender != self._identifier or abs(ahead) > LARGEST_JUMP:
             return None
         return self._highest + ahead
 
-    def keep(self, number: int, packet: Packet, now: float) -> bool:
+    def keep(self, number: int, packet: RtpPacket, now: float) -> bool:
         """False for a duplicate, and for a packet that was given up as lost."""
         if number in self.waiting or (self.due is not None and number < self.due):
             return False
@@ -57,21 +57,21 @@ class _Sender:
         return None
 
 
-class Ordering:
-    """Follows one sender, and waits `patience` seconds for a packet that others have overtaken.
+class JitterBuffer:
+    """Follows one sender, and waits `reorder_wait` seconds for a packet that others have overtaken.
 
     Another sender is taken for a restart only when the first has fallen silent, so a stray
     stream cannot break in. The caller gives the time, in seconds on any clock.
     """
 
-    def __init__(self, patience: float) -> None:
+    def __init__(self, reorder_wait: float) -> None:
         self.counts: Counter[str] = Counter()
-        self._patience = patience
-        self._followed: _Sender | None = None
-        self._newcomers: list[_Sender] = []
+        self._reorder_wait = reorder_wait
+        self._followed: _SenderQueue | None = None
+        self._newcomers: list[_SenderQueue] = []
 
     def add(self, datagram: bytes, now: float) -> None:
-        packet = Packet.parse(datagram)
+        packet = RtpPacket.parse(datagram)
         if packet is None:
             self.counts["strays"] += 1
         elif self._followed and (number := self._followed.number(packet)) is not None:
@@ -89,7 +89,7 @@ class Ordering:
             if self._followed.waiting or now - self._followed.last_heard < HANDOVER:
                 return
         for sender in self._newcomers:
-            if (start := sender.starting_point(now - self._patience)) is not None:
+            if (start := sender.starting_point(now - self._reorder_wait)) is not None:
                 self.counts["senders"] += 1
                 self._newcomers.remove(sender)
                 self._followed, sender.due = sender, start
@@ -97,13 +97,13 @@ class Ordering:
                 yield from self._release(sender, now, is_first=True)
                 return
 
-    def _release(self, sender: _Sender, now: float, *, is_first: bool) -> Iterator[Delivery]:
+    def _release(self, sender: _SenderQueue, now: float, *, is_first: bool) -> Iterator[Delivery]:
         assert sender.due is not None
         while sender.waiting:
             number = sender.due
             if number not in sender.waiting:
                 _, oldest_arrival = next(iter(sender.waiting.values()))
-                if now - oldest_arrival < self._patience and len(sender.waiting) < MOST_WAITING:
+                if now - oldest_arrival < self._reorder_wait and len(sender.waiting) < MOST_WAITING:
                     return
                 number = min(sender.waiting)
             lost, sender.due = number - sender.due, number + 1
@@ -111,13 +111,13 @@ class Ordering:
             yield Delivery(*sender.waiting.pop(number), lost, is_first)
             is_first = False
 
-    def _add_from_newcomer(self, packet: Packet, now: float) -> None:
+    def _add_from_newcomer(self, packet: RtpPacket, now: float) -> None:
         for sender in self._newcomers:
             if (number := sender.number(packet)) is not None:
                 break
         else:
             self._forget_newcomers(keeping=MOST_NEWCOMERS - 1)
-            sender, number = _Sender(packet, now), packet.sequence
+            sender, number = _SenderQueue(packet, now), packet.sequence
             self._newcomers.append(sender)
         if not sender.keep(number, packet, now):
             self.counts["late_or_repeated"] += 1

@@ -17,7 +17,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Packets
 from streamdither.h264.units import DELIMITER, PARAMETER_SETS, SPS, kind
 from streamdither.network import rtp
-from streamdither.network.jitter_buffer import Delivery, Ordering
+from streamdither.network.jitter_buffer import Delivery, JitterBuffer
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def open_socket(url: str) -> tuple[socket.socket, Any]:
     return socket.socket(family, socket.SOCK_DGRAM), address
 
 
-class Sender:
+class RtpSender:
     """Sends each frame's units. Its socket is unconnected, so nobody need be listening."""
 
     def __init__(self, url: str) -> None:
@@ -69,7 +69,7 @@ class Sender:
         timestamp = self._time_zero + round(frame.time * rtp.CLOCK_RATE)
         for count, payload in enumerate(payloads, 1):
             is_last = count == len(payloads)
-            packet = rtp.Packet(self._identifier, self._sequence, timestamp, is_last, payload)
+            packet = rtp.RtpPacket(self._identifier, self._sequence, timestamp, is_last, payload)
             self.bytes += self._socket.sendto(packet.pack(), self.address)
             self._sequence += 1
         self.packets += len(payloads)
@@ -92,7 +92,7 @@ class Sender:
 
 
 @dataclass
-class Arrival:
+class ArrivedFrame:
     """What came of one frame."""
 
     units: list[bytes]
@@ -102,30 +102,31 @@ class Arrival:
     size: int = 0
 
 
-class Framing:
+class FrameGrouper:
     """Groups packets that are in order into frames."""
 
     def __init__(self) -> None:
-        self._reader = rtp.UnitReader()
-        self._frame: Arrival | None = None
+        self._depacketiser = rtp.Depacketiser()
+        self._frame: ArrivedFrame | None = None
         self._is_open = False
         self._timestamp = 0
 
-    def add(self, delivery: Delivery) -> Iterator[Arrival]:
+    def add(self, delivery: Delivery) -> Iterator[ArrivedFrame]:
         """The frames that this packet ends: the one before, if its last packet was lost."""
         packet = delivery.packet
         if delivery.is_first or packet.timestamp != self._timestamp:
             yield from self.flush()
-            self._frame = Arrival([], self._time(delivery), delivery.arrival, delivery.lost_before)
+            moment = self._time(delivery)
+            self._frame = ArrivedFrame([], moment, delivery.arrival, delivery.lost_before)
             self._timestamp, self._is_open = packet.timestamp, True
         after_loss = delivery.is_first or delivery.lost_before > 0
         if self._frame and self._is_open and self._frame.size < MOST_FRAME_BYTES:
-            self._frame.units += self._reader.read(packet.payload, after_loss=after_loss)
+            self._frame.units += self._depacketiser.read(packet.payload, after_loss=after_loss)
             self._frame.size += len(packet.payload)
         if packet.ends_frame:
             yield from self.flush()
 
-    def flush(self) -> Iterator[Arrival]:
+    def flush(self) -> Iterator[ArrivedFrame]:
         if self._frame and self._is_open:
             self._is_open = False
             yield self._frame
@@ -139,10 +140,10 @@ class Framing:
         return self._frame.time + Fraction(ticks, rtp.CLOCK_RATE)
 
 
-class Receiver:
+class RtpReceiver:
     """Listens on a thread of its own, so that nothing is lost while the graph is busy."""
 
-    def __init__(self, url: str, patience: float, backlog: float) -> None:
+    def __init__(self, url: str, reorder_wait: float, backlog: float) -> None:
         self._socket, address = open_socket(url)
         try:
             self._socket.bind(address)
@@ -156,17 +157,17 @@ class Receiver:
         with suppress(OSError):
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER)
         self._socket.settimeout(TICK)
-        self._ordering, self._framing = Ordering(patience), Framing()
-        self.counts = self._ordering.counts
+        self._jitter_buffer, self._grouper = JitterBuffer(reorder_wait), FrameGrouper()
+        self.counts = self._jitter_buffer.counts
         self._backlog = backlog
-        self._frames: deque[Arrival] = deque()
+        self._frames: deque[ArrivedFrame] = deque()
         self._bytes = 0
         self._changed = threading.Condition()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._listen, name="rtp", daemon=True)
         self._thread.start()
 
-    def frames(self, ending: threading.Event, idle: float | None) -> Iterator[Arrival]:
+    def frames(self, ending: threading.Event, idle: float | None) -> Iterator[ArrivedFrame]:
         """Frames until the run ends, or until a stream that began is silent for `idle` seconds."""
         heard: float | None = None
         while not ending.is_set():
@@ -177,7 +178,7 @@ class Receiver:
                 yield frame
             elif idle is not None and heard is not None and time.monotonic() - heard > idle:
                 self.close()
-                yield from (*self._frames, *self._framing.flush())
+                yield from (*self._frames, *self._grouper.flush())
                 return
 
     def close(self) -> None:
@@ -188,14 +189,14 @@ class Receiver:
     def _listen(self) -> None:
         while not self._closing.is_set():
             with suppress(OSError):  # silence, or on Windows a datagram too large to be ours
-                self._ordering.add(self._socket.recv(LARGEST_DATAGRAM), time.monotonic())
-            for delivery in self._ordering.deliveries(time.monotonic()):
+                self._jitter_buffer.add(self._socket.recv(LARGEST_DATAGRAM), time.monotonic())
+            for delivery in self._jitter_buffer.deliveries(time.monotonic()):
                 if delivery.is_first and self.counts["senders"] > 1:
                     log.info("the sender has restarted")
-                for frame in self._framing.add(delivery):
+                for frame in self._grouper.add(delivery):
                     self._queue(frame)
 
-    def _queue(self, frame: Arrival) -> None:
+    def _queue(self, frame: ArrivedFrame) -> None:
         with self._changed:
             self._frames.append(frame)
             self._bytes += frame.size
@@ -208,7 +209,7 @@ class Receiver:
                 self._take()
             self._changed.notify()
 
-    def _take(self) -> Arrival:
+    def _take(self) -> ArrivedFrame:
         frame = self._frames.popleft()
         self._bytes -= frame.size
         return frame

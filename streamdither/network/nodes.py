@@ -18,10 +18,11 @@ from streamdither.h264.headers import Sequence, read_sequence
 from streamdither.network.pacing import Pacer
 
 if TYPE_CHECKING:
-    from streamdither.network.link import Arrival, Receiver, Sender
+    from streamdither.network.link import ArrivedFrame, RtpReceiver, RtpSender
 
 log = logging.getLogger(__name__)
 
+ADDRESSES = "(?P<url>rtp://.*)"
 FASTEST_RATE = 240  # a stream that claims more is stating its clock, not its frame rate
 FRAMES_TO_FIND_RATE = 5
 COUNTS = ("packets", "lost", "late_or_repeated", "strays", "senders", "frames_dropped")
@@ -31,20 +32,21 @@ class RtpSource(Node):
     """Receive H.264 over RTP."""
 
     name = "rtp-source"
+    addresses, for_files = ADDRESSES, "packet-source"
     inputs = ()
     outputs = (Port("packets", "packets"),)
 
     url = options.text("rtp://127.0.0.1:5004", "the address of this machine to listen on")
-    reorder = options.number(0.05, "seconds to wait for a packet that others overtook", most=2)
+    reorder = options.number(0.05, "seconds that the jitter buffer waits for a late packet", most=2)
     idle = options.number(None, "end after this many seconds of silence", least=0.1)
     backlog = options.number(60.0, "seconds of stream kept for a graph that lags", least=0.1)
 
-    _receiver: "Receiver | None" = None
+    _receiver: "RtpReceiver | None" = None
 
     def open(self) -> Clip:
-        from streamdither.network.link import Receiver
+        from streamdither.network.link import RtpReceiver
 
-        self._receiver = Receiver(self.url, self.reorder, self.backlog)
+        self._receiver = RtpReceiver(self.url, self.reorder, self.backlog)
         log.info(
             "listening on %s%s", self._receiver.url, "" if self.idle else "; Ctrl-C ends the run"
         )
@@ -80,7 +82,7 @@ class RtpSource(Node):
         return {key: self._receiver.counts[key] for key in COUNTS} if self._receiver else {}
 
 
-def _first_described(arrivals: Iterator["Arrival"]) -> tuple["Arrival", Sequence]:
+def _first_described(arrivals: Iterator["ArrivedFrame"]) -> tuple["ArrivedFrame", Sequence]:
     for arrival in arrivals:
         for unit in arrival.units:
             with suppress(MalformedError):
@@ -99,6 +101,7 @@ class RtpSink(Node):
     """Send H.264 over RTP, in real time."""
 
     name = "rtp-sink"
+    addresses, for_files = ADDRESSES, "packet-sink"
     inputs = (Port("packets", "packets"),)
     outputs = ()
     waits = True
@@ -107,13 +110,13 @@ class RtpSink(Node):
     sdp = options.path("write the description that a player needs, as the first frame goes")
     force = options.flag(False, "replace the description if it exists")
 
-    _sender: "Sender | None" = None
+    _sender: "RtpSender | None" = None
     _description: PendingFile | None = None
 
     def open(self, clip: Clip) -> None:
-        from streamdither.network.link import Sender
+        from streamdither.network.link import RtpSender
 
-        self._sender = Sender(self.url)
+        self._sender = RtpSender(self.url)
         self._pacer = None if clip.live else Pacer(self.ending)
         if self.sdp:
             source = clip.origin.path if clip.origin else None

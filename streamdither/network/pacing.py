@@ -4,7 +4,7 @@ import threading
 import time
 from fractions import Fraction
 
-LONGEST_SPURT = 0.25  # seconds of lateness that are made up by hurrying; more is forgiven
+LONGEST_CATCH_UP = 0.25  # seconds of lateness that are made up by hurrying; more is forgiven
 
 
 class Pacer:
@@ -16,6 +16,6 @@ class Pacer:
 
     def wait_for(self, moment: Fraction) -> None:
         zero_if_on_time = time.monotonic() - float(moment)
-        if self._zero is None or zero_if_on_time - self._zero > LONGEST_SPURT:
+        if self._zero is None or zero_if_on_time - self._zero > LONGEST_CATCH_UP:
             self._zero = zero_if_on_time
         self._ending.wait(self._zero - zero_if_on_time)

@@ -27,7 +27,7 @@ _LARGEST_UNIT = 2**24
 
 
 @dataclass(frozen=True)
-class Packet:
+class RtpPacket:
     sender: int  # the SSRC
     sequence: int
     timestamp: int
@@ -66,7 +66,7 @@ class Packet:
     @property
     def describes_stream(self) -> bool:
         """Whether it holds a sequence parameter set, from which a receiver can start."""
-        return any(kind(unit) == SPS for unit in UnitReader().read(self.payload))
+        return any(kind(unit) == SPS for unit in Depacketiser().read(self.payload))
 
 
 def steps_between(earlier: int, later: int, bits: int) -> int:
@@ -88,7 +88,7 @@ def payloads(unit: bytes) -> Iterator[bytes]:
         yield header + unit[start : start + room]
 
 
-class UnitReader:
+class Depacketiser:
     """Takes NAL units out of payloads that come in order."""
 
     def __init__(self) -> None:

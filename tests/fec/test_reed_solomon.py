@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamdither.fec.galois import PRODUCT, RECIPROCAL, matrix_product, row_reduce
-from streamdither.fec.reed_solomon import ErasureCode
+from streamdither.fec.reed_solomon import ReedSolomon
 
 
 def times(a, b):
@@ -46,11 +46,11 @@ def random_pieces(count, words):
 
 def test_pieces_are_the_values_of_one_polynomial():
     values = [[times(times(x, x), 7) ^ times(x, 200) ^ 33] for x in range(20)]
-    assert ErasureCode(3, 20).encode(np.array(values[:3], np.uint64)).tolist() == values
+    assert ReedSolomon(3, 20).encode(np.array(values[:3], np.uint64)).tolist() == values
 
 
 def test_any_enough_pieces_give_the_data():
-    code, data = ErasureCode(3, 7), random_pieces(3, 5)
+    code, data = ReedSolomon(3, 7), random_pieces(3, 5)
     pieces = code.encode(data)
     for kept in itertools.combinations(range(7), 3):
         arrived = np.isin(np.arange(7), kept)
@@ -62,7 +62,7 @@ def test_any_enough_pieces_give_the_data():
 @pytest.mark.parametrize("loss", [0, 0.3, 0.6, 0.9, 1])
 def test_what_is_called_known_is_right_and_includes_what_arrived(counts, loss):
     count, total, words = counts
-    code, data = ErasureCode(count, total), random_pieces(count, words)
+    code, data = ReedSolomon(count, total), random_pieces(count, words)
     arrived = np.random.default_rng(2).random(total) >= loss
     decoded, known = code.decode(code.encode(data) ^ ~arrived[:, None], arrived)
     assert np.array_equal(decoded[known], data[known])

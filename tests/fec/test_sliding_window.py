@@ -3,7 +3,7 @@ import pytest
 
 from streamdither.fec.galois import matrix_product
 from streamdither.fec.linear import LinearSystem
-from streamdither.fec.sliding_window import ParityDecoder, ParityEncoder, Slice, coefficients
+from streamdither.fec.sliding_window import FecDecoder, FecEncoder, Slice, coefficients
 
 SIZE = 24
 
@@ -52,7 +52,7 @@ def test_giving_up_old_unknowns_keeps_what_is_known_of_the_rest():
 def link(frames, lost, window, parity=4):
     """The lost slices, and those rebuilt, each with the frame at which that happened."""
     random = np.random.default_rng(0)
-    encoder, decoder = ParityEncoder(SIZE, window), ParityDecoder(SIZE)
+    encoder, decoder = FecEncoder(SIZE, window), FecDecoder(SIZE)
     missing, rebuilt = [], {}
     for frame in range(frames):
         sent = Slice(random.bytes(random.integers(60, 180)), frame, 9)

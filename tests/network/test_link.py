@@ -16,7 +16,7 @@ from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.h264.units import SPS, kind, split_annex_b
 from streamdither.metrics.psnr import psnr
-from streamdither.network.rtp import Packet
+from streamdither.network.rtp import RtpPacket
 
 FRAMES = 50
 
@@ -58,7 +58,7 @@ def test_each_packet_is_one_unit_of_the_stream(clip, protected, listener, start,
     packets = []
     with suppress(BlockingIOError):
         while True:
-            packets.append(Packet.parse(listener.recv(2000)))
+            packets.append(RtpPacket.parse(listener.recv(2000)))
 
     def pictures_and_copies(units):
         return [unit for unit in units if kind(unit) < SPS]

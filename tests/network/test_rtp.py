@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import pytest
 
-from streamdither.network.jitter_buffer import HANDOVER, MOST_NEWCOMERS, MOST_WAITING, Ordering
-from streamdither.network.link import Framing
-from streamdither.network.rtp import LARGEST_PAYLOAD, Packet, UnitReader, payloads
+from streamdither.network.jitter_buffer import HANDOVER, MOST_NEWCOMERS, MOST_WAITING, JitterBuffer
+from streamdither.network.link import FrameGrouper
+from streamdither.network.rtp import LARGEST_PAYLOAD, Depacketiser, RtpPacket, payloads
 
 PATIENCE = 0.05
 SPS = b"\x67\x42\x00\x1e"
@@ -18,17 +18,17 @@ def datagrams(frames, sender=7, sequence=65_500, timestamp=2**32 - 9000):
     for index in range(3 * frames):
         payload = SPS if index % 30 == 0 else b"\x41" + index.to_bytes(2)
         time = timestamp + 3000 * (index // 3)
-        yield Packet(sender, sequence + index, time, index % 3 == 2, payload).pack()
+        yield RtpPacket(sender, sequence + index, time, index % 3 == 2, payload).pack()
 
 
 def received(timed):
-    ordering, framing, frames = Ordering(PATIENCE), Framing(), []
+    buffer, grouper, frames = JitterBuffer(PATIENCE), FrameGrouper(), []
     for now, datagram in [*timed, (timed[-1][0] + 1, None)]:
         if datagram is not None:
-            ordering.add(datagram, now)
-        for delivery in ordering.deliveries(now):
-            frames += framing.add(delivery)
-    return frames, ordering.counts
+            buffer.add(datagram, now)
+        for delivery in buffer.deliveries(now):
+            frames += grouper.add(delivery)
+    return frames, buffer.counts
 
 
 def on_time(sent, start=0.0):
@@ -43,20 +43,20 @@ CLEAN = contents(received(on_time(datagrams(40)))[0])
 
 
 def test_the_header_is_that_of_rfc_3550():
-    packet = Packet(0x01020304, 0x1234, 0xA0B0C0D0, True, b"\x65abc")
+    packet = RtpPacket(0x01020304, 0x1234, 0xA0B0C0D0, True, b"\x65abc")
     assert packet.pack() == bytes.fromhex("80e0 1234 a0b0c0d0 01020304") + b"\x65abc"
-    assert Packet.parse(packet.pack()) == packet
+    assert RtpPacket.parse(packet.pack()) == packet
 
 
 def test_contributors_extension_and_padding_are_passed_over():
     header = bytes.fromhex("b161 0001 00000002 00000003 11111111 bede0001 22222222")
-    assert Packet.parse(header + b"\x41xy\0\0\3") == Packet(3, 1, 2, False, b"\x41xy")
+    assert RtpPacket.parse(header + b"\x41xy\0\0\3") == RtpPacket(3, 1, 2, False, b"\x41xy")
 
 
 @pytest.mark.parametrize("size", [1, LARGEST_PAYLOAD, LARGEST_PAYLOAD + 1, 2797, 2798, 50_000])
 def test_only_a_unit_too_large_for_a_packet_is_cut_up(size):
     unit = b"\x65" + random.Random(size).randbytes(size - 1)
-    parts, reader = list(payloads(unit)), UnitReader()
+    parts, reader = list(payloads(unit)), Depacketiser()
     assert (parts == [unit]) == (size <= LARGEST_PAYLOAD)
     assert max(map(len, parts)) <= LARGEST_PAYLOAD
     assert [whole for part in parts for whole in reader.read(part)] == [unit]
@@ -64,12 +64,12 @@ def test_only_a_unit_too_large_for_a_packet_is_cut_up(size):
 
 def test_a_unit_that_lost_a_fragment_is_dropped():
     first, _, last = payloads(b"\x65" + bytes(3000))
-    reader = UnitReader()
+    reader = Depacketiser()
     assert reader.read(first) + reader.read(last, after_loss=True) == []
 
 
 def test_aggregated_units_are_taken_apart():
-    assert UnitReader().read(b"\x78\0\4" + SPS + b"\0\2\x68a") == [SPS, b"\x68a"]
+    assert Depacketiser().read(b"\x78\0\4" + SPS + b"\0\2\x68a") == [SPS, b"\x68a"]
 
 
 def test_frames_are_timed_across_the_wrap_of_both_counters():
@@ -115,9 +115,9 @@ def test_a_restarted_sender_is_followed_from_its_first_packet(sender, pause):
 
 
 def test_endless_strays_take_bounded_memory():
-    ordering = Ordering(PATIENCE)
+    buffer = JitterBuffer(PATIENCE)
     for index in range(3 * MOST_WAITING):
-        ordering.add(Packet(1, index, 0, False, b"\x41").pack(), 0)
-        ordering.add(Packet(2 + index, 0, 0, False, b"\x41").pack(), 0)
-    assert list(ordering.deliveries(1)) == []
-    assert sum(len(each.waiting) for each in ordering._newcomers) < MOST_WAITING + MOST_NEWCOMERS
+        buffer.add(RtpPacket(1, index, 0, False, b"\x41").pack(), 0)
+        buffer.add(RtpPacket(2 + index, 0, 0, False, b"\x41").pack(), 0)
+    assert list(buffer.deliveries(1)) == []
+    assert sum(len(each.waiting) for each in buffer._newcomers) < MOST_WAITING + MOST_NEWCOMERS

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from streamdither.carriers.pixels.low_bits import LowBits
 from streamdither.carriers.watermark.header import HEADER_BITS, Header
-from streamdither.carriers.watermark.packing import Packing, Reception, Room
+from streamdither.carriers.watermark.packing import Capacity, Extraction, Packing
 from streamdither.carriers.watermark.scramble import noise, scramble, shuffled
 from streamdither.concealment.damage import Damage
 from streamdither.fec.galois import Words
@@ -26,7 +26,7 @@ TAG = np.uint64(0x0000_0000_FFFF_FFFF)
 LOW_BITS_CHECK = np.uint64(0x0000_FFFF_0000_0000)
 BLOCK_CHECK = np.uint64(0xFFFF_0000_0000_0000)
 LEAST_CHECK_BITS = 16  # a corner with fewer samples has its checksum carried by other blocks
-WITNESSES = 8  # how many blocks carry it
+CORNER_GUARDS = 8  # how many blocks carry it
 
 _scramble = kernel(inline=True)(scramble)
 
@@ -44,18 +44,18 @@ class PixelsCarrier:
         whole = np.zeros(self._cells.grid, np.bool_)
         whole[: shape[0] // BLOCK, : shape[1] // BLOCK] = True
         self._whole, self._cut = whole.ravel(), np.flatnonzero(~whole)
-        bearers = np.flatnonzero(whole)[shuffled(int(whole.sum()))]
+        usable = np.flatnonzero(whole)[shuffled(int(whole.sum()))]
         weak_corner = np.bitwise_count(self._existing[-1]).sum() < LEAST_CHECK_BITS
-        witnesses = min(WITNESSES, len(bearers) // 4) if weak_corner else 0
-        self._witnesses, self._bearers = np.split(bearers, [witnesses])
+        guards = min(CORNER_GUARDS, len(usable) // 4) if weak_corner else 0
+        self._corner_guards, self._data_blocks = np.split(usable, [guards])
 
         self._packing: Packing | None = None
         self._last_seen = np.zeros(whole.size, np.uint64)  # each block's last sound first word
 
     def packing(self, header: Header) -> Packing:
         if self._packing is None or self._packing.header != header:
-            room = Room(len(self._bearers), self._cells.words - 1)
-            self._packing = Packing(header, self._shape, self._format, room)
+            capacity = Capacity(len(self._data_blocks), self._cells.words - 1)
+            self._packing = Packing(header, self._shape, self._format, capacity)
         return self._packing
 
     def embed(self, picture: Frame, copy: Frame, header: Header) -> Frame:
@@ -64,45 +64,45 @@ class PixelsCarrier:
         tag = header.to_bits() | picture.number % NUMBERS << HEADER_BITS
         words = np.zeros_like(digests)
         words[:, 0] = tag
-        words[self._bearers, 1:] = self.packing(header).pack(copy)
+        words[self._data_blocks, 1:] = self.packing(header).pack(copy)
         cut_words = self._cut_words(digests, tag)
-        if len(self._witnesses):
-            words[self._witnesses, 1] = cut_words[-1, 0]
+        if len(self._corner_guards):
+            words[self._corner_guards, 1] = cut_words[-1, 0]
         words[:, 0] |= _checksums(np.arange(len(words)), digests, words) & ~TAG
         words[self._cut] = cut_words
         words ^= self._whitening
         return replace(picture, planes=merge(self._cells.write(planes, words), self._format))
 
-    def extract(self, picture: Frame) -> Reception | None:
-        """Find the damage and the copy. None if no block of the picture bears this mark."""
+    def extract(self, picture: Frame) -> Extraction | None:
+        """Find the damage and the copy. None if no block of the picture bears this watermark."""
         words, digests = self._cells.read(split(picture))
         words ^= self._whitening
         firsts = words[:, 0].copy()
         mismatches = _checksums(np.arange(len(words)), digests, words) ^ firsts
-        sound = self._whole & (mismatches <= TAG)
+        valid = self._whole & (mismatches <= TAG)
         # One checksum in four thousand million passes by chance, so one block proves nothing.
-        if np.count_nonzero(sound) < min(2, len(self._bearers)):
+        if np.count_nonzero(valid) < min(2, len(self._data_blocks)):
             return None
 
         # A block that repeats what was last seen in its place is stale, however many do.
-        fresh = sound & (firsts != self._last_seen)
-        np.copyto(self._last_seen, firsts, where=sound)
+        fresh = valid & (firsts != self._last_seen)
+        np.copyto(self._last_seen, firsts, where=valid)
         if not fresh.any():
-            return Reception(Region(np.ones(self._cells.grid, np.bool_)))
+            return Extraction(Region(np.ones(self._cells.grid, np.bool_)))
         tags = firsts & TAG
         tag = _newest(tags[fresh])
         header = Header.from_bits(tag % (1 << HEADER_BITS))
 
-        intact = sound & (tags == tag)
+        intact = valid & (tags == tag)
         intact[self._cut] = self._check_cut_blocks(words, digests, intact, tag)
         readable = self._whole & (tags == tag) & (mismatches & LOW_BITS_CHECK == 0)
         grid = self._cells.grid
-        damage = Damage(~intact.reshape(grid), scratched=(readable & ~intact).reshape(grid))
+        damage = Damage(~intact.reshape(grid), bit_errors=(readable & ~intact).reshape(grid))
         if intact.all() and not self._always_unpack:
-            return Reception(damage)
-        pieces = words.take(self._bearers, axis=0)[:, 1:]
-        copy = self.packing(header).unpack(pieces, readable[self._bearers], picture)
-        return Reception(damage, copy)
+            return Extraction(damage)
+        pieces = words.take(self._data_blocks, axis=0)[:, 1:]
+        copy = self.packing(header).unpack(pieces, readable[self._data_blocks], picture)
+        return Extraction(damage, copy)
 
     def _cut_words(self, digests: Words, tag: int) -> Words:
         """What the blocks at the edge hold: their checksum, drawn out over all their words."""
@@ -115,8 +115,8 @@ class PixelsCarrier:
         expected = self._cut_words(digests, tag)
         wrong_bits = (words[self._cut] ^ expected) & self._existing[self._cut]
         good: Mask = np.count_nonzero(wrong_bits, axis=1) == 0
-        for witness in self._witnesses[intact[self._witnesses]][:1]:
-            good[-1] &= words[witness, 1] == expected[-1, 0]
+        for guard in self._corner_guards[intact[self._corner_guards]][:1]:
+            good[-1] &= words[guard, 1] == expected[-1, 0]
         return good
 
 

@@ -18,7 +18,7 @@ Quads = NDArray[np.uint32]  # four samples in each
 CELL = 8
 LOWEST = np.uint32(0x01010101)
 UPPER = np.uint32(0xFEFEFEFE)
-STIRRER = np.uint32(0x9E3779B1)
+HASH_MULTIPLIER = np.uint32(0x9E3779B1)
 
 
 class LowBits:
@@ -64,8 +64,8 @@ def _read(plane: Quads, across: int, first: int, bits: Words, digests: Words) ->
             row = plane[top + y]
             for x in range(width):
                 low[x] |= (row[x] & LOWEST) << y
-                stirred = np.uint32((digest[x] ^ row[x] & UPPER) * STIRRER)
-                digest[x] = stirred ^ stirred >> 15
+                hashed = np.uint32((digest[x] ^ row[x] & UPPER) * HASH_MULTIPLIER)
+                digest[x] = hashed ^ hashed >> 15
         for x in range(width // 2):
             place = _place(top // CELL, x, across, first)
             bits[place], digests[place] = cell_bits[x], cell_digests[x]

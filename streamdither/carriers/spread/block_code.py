@@ -7,13 +7,13 @@ from streamdither.carriers.spread.lattice import BLOCK_BITS, Floats
 from streamdither.frame import Mask
 
 MESSAGE_BITS = 24
-DOUBTED = 4  # how many of the least sure bits the decoder tries both ways (Chase's method)
+CHASE_BITS = 4  # how many of the least sure bits the decoder tries both ways (Chase's method)
 
 # Each bit's syndrome. All have odd weight and differ, so no three cancel.
 _TRIPLES = [value for value in range(256) if value.bit_count() == 3]
 _SPREAD_TRIPLES = _TRIPLES[:: len(_TRIPLES) // MESSAGE_BITS][:MESSAGE_BITS]
 SYNDROMES = np.array(_SPREAD_TRIPLES + [1 << bit for bit in range(8)], np.uint8)
-FLIPS = np.arange(1 << DOUBTED)[:, None] >> np.arange(DOUBTED) & 1 > 0
+FLIPS = np.arange(1 << CHASE_BITS)[:, None] >> np.arange(CHASE_BITS) & 1 > 0
 
 
 def encode(messages: NDArray[np.uint64]) -> Mask:
@@ -35,7 +35,7 @@ def decode(turns: Floats) -> tuple[NDArray[np.uint64], Floats]:
 
     wrong = np.flatnonzero(syndromes)[:, None]
     penalties = 0.25 - nearest[wrong[:, 0]]  # (0.5 - d)^2 - d^2
-    doubted = np.argsort(penalties, axis=1, kind="stable")[:, :DOUBTED]
+    doubted = np.argsort(penalties, axis=1, kind="stable")[:, :CHASE_BITS]
     mends = np.bitwise_xor.reduce(SYNDROMES[doubted][:, None] * FLIPS, axis=2) == syndromes[wrong]
     costs = np.where(mends, np.take_along_axis(penalties, doubted, 1) @ FLIPS.T, np.inf)
     bits[wrong, doubted] ^= FLIPS[costs.argmin(axis=1)]

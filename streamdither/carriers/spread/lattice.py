@@ -25,7 +25,7 @@ CLIPPING_ROUNDS = 16
 OVERSHOOT = 1.6  # clipping takes back part of each correction, so ask for more
 
 
-class Chips:
+class ChipPatterns:
     """The keyed patterns, for pictures of one size. Projections are kept as [block, bit]."""
 
     def __init__(self, shape: tuple[int, int], key: int) -> None:

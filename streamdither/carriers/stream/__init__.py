@@ -1,1 +1,1 @@
-"""The `stream` carrier: a dithered copy and parity in the SEI units of standard H.264."""
+"""The `stream` carrier: a dithered copy and FEC in the SEI units of standard H.264."""

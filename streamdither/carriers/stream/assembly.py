@@ -1,4 +1,4 @@
-"""Sorts the packets that arrive into frames, and has parity fill the gaps."""
+"""Sorts the packets that arrive into frames, and has FEC fill the gaps."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -8,15 +8,15 @@ import numpy as np
 from streamdither.carriers.stream.message import (
     DELAY,
     Entry,
-    Layout,
     Message,
     ParityRecord,
     Piece,
+    SliceLayout,
     slice_check,
 )
 from streamdither.carriers.stream.tiles import read_piece
 from streamdither.concealment.coded.copy import Copy
-from streamdither.fec.sliding_window import FRAME_MODULUS, ParityDecoder, Slice, symbol_count
+from streamdither.fec.sliding_window import FRAME_MODULUS, FecDecoder, Slice, symbol_count
 from streamdither.frame import Mask
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence, SliceHeader, read_slice_header
@@ -27,7 +27,7 @@ MOST_PIECES = 4096
 
 
 @dataclass
-class Picture:
+class PartialPicture:
     """What has arrived of one frame. Slices are keyed by their first macroblock."""
 
     slices: dict[int, Slice] = field(default_factory=dict)  # those that are known to be right
@@ -68,8 +68,8 @@ class Assembly:
         self, sequence: Sequence, keyint: int, symbol_size: int, counts: Counter[str]
     ) -> None:
         self.sequence, self._keyint, self._symbol_size = sequence, keyint, symbol_size
-        self._parity = ParityDecoder(symbol_size)
-        self.pictures: defaultdict[int, Picture] = defaultdict(Picture)
+        self._fec = FecDecoder(symbol_size)
+        self.pictures: defaultdict[int, PartialPicture] = defaultdict(PartialPicture)
         self._counts = counts
 
     def is_key(self, frame: int) -> bool:
@@ -87,8 +87,8 @@ class Assembly:
     def add_message(self, message: Message) -> None:
         for record in message.records:
             if isinstance(record, ParityRecord):
-                self._parity.add_parity(record)
-            elif isinstance(record, Layout):
+                self._fec.add_parity(record)
+            elif isinstance(record, SliceLayout):
                 self._add_layout(record)
             elif (
                 isinstance(record, Piece) and len(self.pictures[record.frame].pieces) < MOST_PIECES
@@ -105,7 +105,7 @@ class Assembly:
         ]
         unclaimed = None
         for frame in frames:
-            picture = self.pictures.get(frame) or Picture()
+            picture = self.pictures.get(frame) or PartialPicture()
             if known := picture.expected.get(header.first_macroblock):
                 if self._describes(known[1], unit):
                     return frame
@@ -125,11 +125,11 @@ class Assembly:
             return False
         received = Slice(unit, frame, entry.macroblocks)
         if self._accept(received, first_macroblock):
-            self._parity.add_slice(first_symbol, received)
+            self._fec.add_slice(first_symbol, received)
         return first_macroblock + entry.macroblocks == self.sequence.macroblocks
 
     def rebuild(self, newest: int) -> None:
-        for found in self._parity.rebuild():
+        for found in self._fec.rebuild():
             frame = newest - (newest - found.frame) % FRAME_MODULUS
             try:
                 first = read_slice_header(found.unit, self.sequence).first_macroblock
@@ -142,7 +142,7 @@ class Assembly:
         for old in [number for number in self.pictures if number < frame - DELAY]:
             del self.pictures[old]
 
-    def _add_layout(self, layout: Layout) -> None:
+    def _add_layout(self, layout: SliceLayout) -> None:
         picture = self.pictures[layout.frame]
         picture.lateness = layout.lateness
         macroblock, symbol = layout.first_macroblock, layout.first_symbol

@@ -28,7 +28,7 @@ def usual_bitrate(clip: Clip) -> int:
 
 
 @dataclass(frozen=True)
-class Plan:
+class BitBudget:
     """A sender's settings. With neither copy nor parity, the stream is plain H.264."""
 
     bitrate: int

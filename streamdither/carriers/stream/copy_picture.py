@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdither.concealment.coded.copy import CODED, MID_GREY, Copy
+from streamdither.concealment.coded.copy import CODED, Copy, grey_planes
 from streamdither.frame import Clip, Plane
 
 
-class CopyPreview:
+class CopyPicture:
     """Draws each dot as a square. Tiles that are still, or lost, keep their last dots."""
 
     def __init__(self, clip: Clip) -> None:
-        shapes = ((-(-clip.height // by), -(-clip.width // by)) for by in (1, 2, 2))
-        self.planes: tuple[Plane, ...] = tuple(np.full(s, MID_GREY, np.uint8) for s in shapes)
+        self.planes = grey_planes(clip.height, clip.width)
 
     def update(self, copy: Copy) -> None:
         tones = np.clip(copy.levels * copy.step, 0, 255).astype(np.uint8)

@@ -1,7 +1,7 @@
 """Two decoders: one that waits until it can be exact, and one that cannot wait.
 
 The exact decoder is only ever given whole frames, in order, so it needs no repair; after a loss
-it stands still until parity has rebuilt what is missing, and then catches up. Meanwhile the
+it stands still until FEC has rebuilt what is missing, and then catches up. Meanwhile the
 draft decoder shows what it can. It starts from the last exact picture, and each concealed
 picture is fed back to it, so that later frames predict from the repair and not from the damage.
 """
@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdither.carriers.stream.assembly import Assembly, Picture
+from streamdither.carriers.stream.assembly import Assembly, PartialPicture
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW, Setup
-from streamdither.concealment.coded.copy import MID_GREY
+from streamdither.concealment.coded.copy import grey_planes
 from streamdither.concealment.coded.correction import correct
 from streamdither.concealment.coded.motion import conceal
 from streamdither.frame import Mask, Plane
@@ -23,7 +23,7 @@ MOST_REDRAFTED = 6  # frames concealed anew when an earlier one turns exact
 
 
 @dataclass(frozen=True, eq=False)
-class Shown:
+class OutputPicture:
     """An uncropped picture, and how it came about."""
 
     frame: int
@@ -34,7 +34,7 @@ class Shown:
     guessed_motion: Motion | None = None
 
 
-class Playback:
+class DualDecoder:
     """Makes the picture for each frame in turn. `guided` is false for FFmpeg's concealment."""
 
     def __init__(self, assembly: Assembly, setup: Setup, guided: bool) -> None:
@@ -42,10 +42,11 @@ class Playback:
         sequence = assembly.sequence
         self._exact_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
         self._draft_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
-        self._draft_reference: Shown | None = None  # what the draft decoder would predict from
+        self._draft_reference: OutputPicture | None = None  # what it would predict from
+        self._grey = grey_planes(sequence.rows * MACROBLOCK, sequence.columns * MACROBLOCK)
         self._exact_frame = -1  # the last that the exact decoder reached
         self._fresh: Decoded | None = None  # its picture, until that has been put to use
-        self._shown: Shown | None = None
+        self._shown: OutputPicture | None = None
 
     def can_be_exact(self, frame: int) -> bool:
         """Decode exactly as far as possible, up to `frame`, and say whether that reached it."""
@@ -63,25 +64,20 @@ class Playback:
         assembly.forget_before(max(self._exact_frame, frame - LONGEST_WINDOW))
         return self._exact_frame == frame
 
-    def show(self, frame: int) -> Shown:
+    def show(self, frame: int) -> OutputPicture:
         """The best picture that can be made now. Frames are asked for in order."""
         self.can_be_exact(frame)
-        shown = self._shown or Shown(frame - 1, self._grey(), exact=False)
+        shown = self._shown or OutputPicture(frame - 1, self._grey, exact=False)
         if self._fresh and frame - self._exact_frame <= MOST_REDRAFTED:
-            shown = Shown(self._exact_frame, self._fresh.planes, exact=True, decoded=self._fresh)
+            shown = OutputPicture(self._exact_frame, self._fresh.planes, True, self._fresh)
         while shown.frame < frame:
             shown = self._draft(shown.frame + 1, shown)
         self._shown, self._fresh = shown, None
         return shown
 
-    def _grey(self) -> tuple[Plane, ...]:
-        sequence, sides = self._assembly.sequence, (MACROBLOCK, MACROBLOCK // 2, MACROBLOCK // 2)
-        shapes = ((sequence.rows * side, sequence.columns * side) for side in sides)
-        return tuple(np.full(shape, MID_GREY, np.uint8) for shape in shapes)
-
-    def _draft(self, frame: int, previous: Shown) -> Shown:
+    def _draft(self, frame: int, previous: OutputPicture) -> OutputPicture:
         assembly = self._assembly
-        picture = assembly.pictures.get(frame) or Picture()
+        picture = assembly.pictures.get(frame) or PartialPicture()
         decoded = self._decode_after(previous, frame)
         lost = picture.lost(assembly.sequence) | (decoded is None)
         planes, motion = decoded.planes if decoded else previous.planes, None
@@ -94,12 +90,12 @@ class Playback:
                 planes, motion = conceal(planes, previous.planes, lost, hints, copy)
             if copy:
                 planes = correct(planes, copy)
-        shown = Shown(frame, planes, False, decoded, lost, motion)
+        shown = OutputPicture(frame, planes, False, decoded, lost, motion)
         if decoded and planes is decoded.planes and not lost.any():
             self._draft_reference = shown
         return shown
 
-    def _decode_after(self, reference: Shown, frame: int) -> Decoded | None:
+    def _decode_after(self, reference: OutputPicture, frame: int) -> Decoded | None:
         """Decode what there is of a frame, as if `reference` were the one before it."""
         units = self._assembly.pictures[frame].units() if frame in self._assembly.pictures else []
         if not units:
@@ -110,7 +106,7 @@ class Playback:
         return self._draft_decoder.decode(units)
 
     def _motion_hints(
-        self, frame: int, previous: Shown, decoded: Decoded | None, lost: Mask
+        self, frame: int, previous: OutputPicture, decoded: Decoded | None, lost: Mask
     ) -> Motion:
         """The motion of the frames before and after, and of this frame's intact part."""
         hints = np.full((3, *lost.shape, 2), np.nan, np.float32)
@@ -123,6 +119,6 @@ class Playback:
         if following := self._assembly.pictures.get(frame + 1):
             intact = ~following.lost(self._assembly.sequence)
             # Vectors do not depend on the reference's pixels, so any reference will do.
-            if (intact & lost).any() and (scouted := self._decode_after(previous, frame + 1)):
-                hints[2, intact] = scouted.motion[intact]
+            if (intact & lost).any() and (ahead := self._decode_after(previous, frame + 1)):
+                hints[2, intact] = ahead.motion[intact]
         return hints

@@ -26,7 +26,7 @@ _LARGEST_NUMBER = 2**48
 _CHECK_BITS = 11  # of an entry's sixteen; the rest count its symbols
 
 
-class _Reader:
+class _FieldReader:
     def __init__(self, data: bytes) -> None:
         self._data, self._position = data, 0
 
@@ -81,7 +81,7 @@ class Setup:
         return _numbers(len(self.sequence)) + self.sequence + self.picture
 
     @classmethod
-    def read(cls, reader: _Reader, now: int) -> Self:
+    def read(cls, reader: _FieldReader, now: int) -> Self:
         return cls(reader.take(reader.number()), reader.rest())
 
 
@@ -95,7 +95,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SliceLayout:
     """Consecutive slices of one frame: what each covers, and its place among the symbols."""
 
     TAG: ClassVar = 2
@@ -114,7 +114,7 @@ class Layout:
         return written
 
     @classmethod
-    def read(cls, reader: _Reader, now: int) -> Self:
+    def read(cls, reader: _FieldReader, now: int) -> Self:
         frame, zigzag = now - reader.number(most=min(now, LONGEST_WINDOW)), reader.number()
         first_macroblock, first_symbol = reader.number(most=MOST_MACROBLOCKS), reader.number()
         entries = []
@@ -143,7 +143,7 @@ class Piece:
         return _numbers(*fields) + self.coded
 
     @classmethod
-    def read(cls, reader: _Reader, now: int) -> Self:
+    def read(cls, reader: _FieldReader, now: int) -> Self:
         frame, cell = now - reader.number(most=min(now, DELAY)), reader.number()
         if cell not in CELLS:
             raise MalformedError("the copy's cells have no such size")
@@ -160,11 +160,11 @@ class ParityRecord(Parity):
         return _numbers(self.first_symbol, self.symbols, self.first_index) + self.data
 
     @classmethod
-    def read(cls, reader: _Reader, now: int) -> Self:
+    def read(cls, reader: _FieldReader, now: int) -> Self:
         return cls(reader.number(), reader.number(1, MOST_SYMBOLS), reader.number(), reader.rest())
 
 
-Record = Setup | Layout | Piece | ParityRecord
+Record = Setup | SliceLayout | Piece | ParityRecord
 _RECORDS: dict[int, type[Record]] = {kind.TAG: kind for kind in get_args(Record)}
 
 
@@ -194,12 +194,12 @@ def read_message(unit: bytes) -> Message | None:
     if data is None or _checksum(data[:-_CHECKSUM_SIZE]) != data[-_CHECKSUM_SIZE:]:
         return None
     try:
-        return _read_body(_Reader(data[:-_CHECKSUM_SIZE]))
+        return _read_body(_FieldReader(data[:-_CHECKSUM_SIZE]))
     except MalformedError:
         return None
 
 
-def _read_body(reader: _Reader) -> Message:
+def _read_body(reader: _FieldReader) -> Message:
     if (version := reader.number()) != VERSION:
         raise StreamditherError(
             f"the stream's copy has format version {version}, and this program reads"
@@ -210,7 +210,7 @@ def _read_body(reader: _Reader) -> Message:
     while reader:
         tag, body = reader.number(), reader.take(reader.number())
         if tag in _RECORDS:  # later writers may add kinds
-            records.append(_RECORDS[tag].read(_Reader(body), frame))
+            records.append(_RECORDS[tag].read(_FieldReader(body), frame))
     return Message(frame, keyint, symbol_size, tuple(records))
 
 

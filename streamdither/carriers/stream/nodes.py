@@ -27,7 +27,7 @@ OUTCOME = "parity rebuilt {rebuilt_slices} slices; {exact} of {frames} frames ar
 
 
 class Encode(Node):
-    """Encode H.264 for a lossy link, with a dithered copy and parity in its SEI units."""
+    """Encode H.264 for a lossy link, with a dithered copy and FEC in its SEI units."""
 
     name = "encode"
     inputs = (Port(formats=(Format.YUV420,)),)
@@ -40,7 +40,7 @@ class Encode(Node):
         budget.KEYINT, "frames from one keyframe to the next", least=1, most=2**20
     )
     copy = options.share(budget.COPY_SHARE, "of the bit rate, for the dithered copy", most=0.5)
-    parity = options.share(budget.PARITY_SHARE, "of the bit rate, for parity", most=0.7)
+    parity = options.share(budget.PARITY_SHARE, "of the bit rate, for FEC parity", most=0.7)
     window = options.integer(
         budget.WINDOW, "frames that parity reaches over", least=1, most=LONGEST_WINDOW
     )
@@ -53,9 +53,9 @@ class Encode(Node):
     per_frame = options.flag(False, "report each frame's bits too")
 
     def open(self, clip: Clip) -> Clip:
-        from streamdither.carriers.stream.sender import Sender
+        from streamdither.carriers.stream.sender import StreamSender
 
-        self._budget = budget.Plan(
+        self._budget = budget.BitBudget(
             bitrate=self.bitrate or budget.usual_bitrate(clip),
             rate=clip.rate.limit_denominator(budget.FINEST_RATE),
             keyint=self.keyint,
@@ -65,7 +65,7 @@ class Encode(Node):
             window=self.window,
             header_size=self.header_size,
         )
-        self._sender = Sender(clip, self._budget)
+        self._sender = StreamSender(clip, self._budget)
         self._packets, self._seconds = 0, Fraction(0)
         self._frames, self._is_uneven = 0, False
         self._series: dict[str, list[int]] = {purpose: [] for purpose in self._sender.spent}
@@ -103,7 +103,7 @@ class Encode(Node):
 
 
 class Decode(Node):
-    """Decode H.264 that has lost packets: rebuild what parity allows, and conceal the rest."""
+    """Decode H.264 that has lost packets: rebuild what FEC allows, and conceal the rest."""
 
     name = "decode"
     inputs = (PACKETS,)
@@ -118,14 +118,15 @@ class Decode(Node):
     )
 
     def open(self, clip: Clip) -> Clip:
-        from streamdither.carriers.stream.copy_picture import CopyPreview
-        from streamdither.carriers.stream.receiver import Receiver
-        from streamdither.carriers.stream.session import Manner
+        from streamdither.carriers.stream.copy_picture import CopyPicture
+        from streamdither.carriers.stream.receiver import StreamReceiver
+        from streamdither.carriers.stream.session import ReceiverSettings
 
-        self._receiver = Receiver(clip, Manner(self.conceal == "guided", self.whole_copy))
+        settings = ReceiverSettings(self.conceal == "guided", self.whole_copy)
+        self._receiver = StreamReceiver(clip, settings)
         origin = clip.origin and Origin(clip.origin.path, clip.origin.start, clip.origin.duration)
         self._clip = replace(self._receiver.clip, origin=origin, live=clip.live)
-        self._preview = CopyPreview(self._clip)
+        self._copy_picture = CopyPicture(self._clip)
         return self._clip
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[tuple[Frame, Frame]]:
@@ -134,8 +135,8 @@ class Decode(Node):
             if frame.number == 0 and self.conceal == "guided" and not self._receiver.protected:
                 log.warning(NO_COPY)
             if received.copy:
-                self._preview.update(received.copy)
-            yield frame, replace(frame, planes=self._preview.planes, damage=None)
+                self._copy_picture.update(received.copy)
+            yield frame, replace(frame, planes=self._copy_picture.planes, damage=None)
         if self._receiver.protected:
             log.info(OUTCOME.format(**self._receiver.counts))
 

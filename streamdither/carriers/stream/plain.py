@@ -8,9 +8,8 @@ from fractions import Fraction
 from itertools import islice
 
 import av
-import numpy as np
 
-from streamdither.concealment.coded.copy import MID_GREY
+from streamdither.concealment.coded.copy import grey_planes
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
 from streamdither.io.ffmpeg import fraction, main_video_stream, open_input
@@ -19,13 +18,6 @@ from streamdither.io.read.packets import PROBED_PICTURES, PacketOrigin
 
 LONGEST_GAP = 900  # frames that are filled in
 AS_YUV = ReadSettings(Format.YUV420)
-
-
-def grey_frame(clip: Clip) -> Frame:
-    """What is shown until there is anything to show."""
-    shapes = ((-(-clip.height // by), -(-clip.width // by)) for by in (1, 2, 2))
-    planes = tuple(np.full(shape, MID_GREY, np.uint8) for shape in shapes)
-    return Frame(planes, Format.YUV420, colour=clip.colour)
 
 
 class PlainDecoder:
@@ -39,6 +31,8 @@ class PlainDecoder:
         self.clip = clip  # of the frames, as a player would show them
         if self._normaliser:
             self.clip = replace(self._normaliser.clip, rate=clip.rate, length=clip.length)
+        grey = grey_planes(self.clip.height, self.clip.width)
+        self._grey = Frame(grey, Format.YUV420, colour=self.clip.colour)  # until a frame comes
         self._number: int | None = None
         self._has_lost = False
         self._slots: list[tuple[Fraction, Fraction]] = []  # times and durations still to fill
@@ -67,7 +61,7 @@ class PlainDecoder:
             time, duration = heapq.heappop(self._slots)
             if self._has_lost:  # until then, a gap in time is taken for a pause
                 yield from self._repeats_until(time)
-            picture = self._last or grey_frame(self.clip)
+            picture = self._last or self._grey
             if decoded:
                 self._normaliser = self._normaliser or Normaliser(decoded[0], AS_YUV)
                 picture = self._normaliser(decoded.pop(0))

@@ -1,4 +1,4 @@
-"""An adaptive binary arithmetic coder without carries, in the manner of Mahoney's lpaq.
+"""An adaptive binary range coder without carries, in the manner of Mahoney's lpaq.
 
 One function both writes and reads, so a model built on it cannot disagree with itself.
 """

@@ -7,22 +7,22 @@ from fractions import Fraction
 
 from streamdither.carriers.stream.message import DELAY, read_message
 from streamdither.carriers.stream.plain import PlainDecoder
-from streamdither.carriers.stream.session import Manner, Received
-from streamdither.carriers.stream.tracker import Follower
+from streamdither.carriers.stream.session import Received, ReceiverSettings
+from streamdither.carriers.stream.tracker import SessionTracker
 from streamdither.frame import Clip, Packets
 from streamdither.h264.units import SLICES, kind
 
 
-class Receiver:
+class StreamReceiver:
     """Decodes a stream as plain H.264 unless, or until, a message of ours shows it is protected.
 
     A protected stream's units may be grouped in any way. A plain one's come a picture at a time.
     """
 
-    def __init__(self, clip: Clip, manner: Manner) -> None:
+    def __init__(self, clip: Clip, settings: ReceiverSettings) -> None:
         self.counts: Counter[str] = Counter(frames=0, exact=0, concealed=0, rebuilt_slices=0)
         self.protected = False
-        self._follower = Follower(manner, self.counts)
+        self._tracker = SessionTracker(settings, self.counts)
         self._plain = PlainDecoder(clip)
         self.clip = self._plain.clip
         self._undecided: deque[Packets] = deque()  # a protected stream's first messages may be lost
@@ -40,13 +40,13 @@ class Receiver:
 
     def finish(self) -> Iterator[Received]:
         """The frames still held when the stream ends."""
-        rest = self._follower.finish() if self.protected else self._decode_plain(final=True)
+        rest = self._tracker.finish() if self.protected else self._decode_plain(final=True)
         return map(self._stamp, rest)
 
     def _receive(self, packets: Packets) -> Iterator[Received]:
         is_later, self._arrival = packets.time != self._arrival, packets.time
         messages = [read_message(unit) for unit in packets.units]
-        self._follower.note_parameter_sets(packets.units)
+        self._tracker.note_parameter_sets(packets.units)
         if not self.protected and any(messages):
             yield from self._turn_protected()
         if not self.protected:
@@ -55,18 +55,18 @@ class Receiver:
                 yield from self._decode_plain(final=False)
         elif any(messages) or any(kind(unit) in SLICES for unit in packets.units):
             for unit, message in zip(packets.units, messages, strict=True):
-                yield from self._follower.take(message or unit, packets.time)
+                yield from self._tracker.take(message or unit, packets.time)
         elif is_later:
-            yield from self._follower.tick()
+            yield from self._tracker.tick()
 
     def _turn_protected(self) -> Iterator[Received]:
         self.protected = True
         if self._plain.has_begun:
-            self._follower.owed = 0
+            self._tracker.frames_owed = 0
             yield from self._decode_plain(final=True)
         for early in self._undecided:
             for unit in early.units:
-                yield from self._follower.take(unit, early.time)
+                yield from self._tracker.take(unit, early.time)
 
     def _decode_plain(self, *, final: bool) -> Iterator[Received]:
         while self._undecided:

@@ -7,18 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamdither.carriers.stream.budget import Plan
-from streamdither.carriers.stream.copier import Copier
+from streamdither.carriers.stream.budget import BitBudget
+from streamdither.carriers.stream.copy_encoder import CopyEncoder
 from streamdither.carriers.stream.message import (
     DELAY,
     TICKS,
     Entry,
-    Layout,
     Message,
     ParityRecord,
     Piece,
     Record,
     Setup,
+    SliceLayout,
     slice_check,
     write_record,
 )
@@ -26,7 +26,7 @@ from streamdither.errors import StreamditherError
 from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
     PREFIX_SIZE,
-    ParityEncoder,
+    FecEncoder,
     Slice,
     symbol_count,
 )
@@ -44,31 +44,32 @@ SETTLING = 20  # frames over which parity takes up what the video left, or gives
 PARITY_RANGE = (0.7, 2)  # how far it may stray from its share to do so
 
 
-class Sender:
+class StreamSender:
     """Encodes and protects each frame as it comes. `spent` counts bytes by their purpose."""
 
     _setup: Setup  # these two are known from the first frame on
     _sequence: Sequence
 
-    def __init__(self, clip: Clip, plan: Plan) -> None:
-        if plan.video_bytes < LEAST_VIDEO_BYTES:
+    def __init__(self, clip: Clip, budget: BitBudget) -> None:
+        if budget.video_bytes < LEAST_VIDEO_BYTES:
             raise StreamditherError(
-                f"{plan.bitrate / 1000:g}k leaves no room for the video at {float(plan.rate):.4g}"
-                " frames a second; raise the bitrate, or lower the copy and the parity"
+                f"{budget.bitrate / 1000:g}k leaves no room for the video at"
+                f" {float(budget.rate):.4g} frames a second; raise the bitrate, or lower the copy"
+                " and the parity"
             )
-        self._plan = plan
-        slice_size = plan.slice_size - (0 if plan.is_plain else PREFIX_SIZE)
-        video_bitrate = round(8 * plan.video_bytes * plan.rate)
+        self._budget = budget
+        slice_size = budget.slice_size - (0 if budget.is_plain else PREFIX_SIZE)
+        video_bitrate = round(8 * budget.video_bytes * budget.rate)
         self._encoder = Encoder(
-            replace(clip, rate=plan.rate),
+            replace(clip, rate=budget.rate),
             video_bitrate,
-            plan.keyint,
+            budget.keyint,
             slice_size,
             MOST_MACROBLOCKS_A_SLICE,
         )
-        self._parity = ParityEncoder(plan.symbol_size, plan.window)
-        self._copier: Copier | None = None
-        self._layouts: deque[list[Layout]] = deque(maxlen=DELAY + 1)
+        self._fec = FecEncoder(budget.symbol_size, budget.window)
+        self._copy_encoder: CopyEncoder | None = None
+        self._layouts: deque[list[SliceLayout]] = deque(maxlen=DELAY + 1)
         self._pieces: deque[list[Piece]] = deque([[]] * DELAY)
         self._number = 0
         self._unspent = 0.0  # bytes of the bit rate so far
@@ -79,7 +80,7 @@ class Sender:
         """The NAL units of a 4:2:0 frame, in the order in which they must be sent."""
         units = self._encoder.encode(frame.planes)
         self.spent["video"] += sum(map(len, units))
-        if not self._plan.is_plain:
+        if not self._budget.is_plain:
             parameter_sets = [unit for unit in units if kind(unit) in PARAMETER_SETS]
             if not parameter_sets and self._number % SETUP_INTERVAL == 0:
                 parameter_sets = [self._setup.sequence, self._setup.picture]
@@ -90,24 +91,24 @@ class Sender:
             slices = [unit for unit in units if kind(unit) in SLICES]
             units = [*parameter_sets, *self._protect(frame, slices), *slices]
         self._number += 1
-        self._unspent += float(self._plan.bitrate * frame.duration / 8)
-        self._unspent -= sum(len(unit) + self._plan.packet_cost for unit in units)
+        self._unspent += float(self._budget.bitrate * frame.duration / 8)
+        self._unspent -= sum(len(unit) + self._budget.packet_cost for unit in units)
         return units
 
     def _protect(self, frame: Frame, units: list[bytes]) -> list[bytes]:
-        plan = self._plan
+        budget = self._budget
         starts = [read_slice_header(unit, self._sequence).first_macroblock for unit in units]
         spans = pairwise([*starts, self._sequence.macroblocks])
         slices = [
             Slice(unit, self._number, end - start)
             for unit, (start, end) in zip(units, spans, strict=True)
         ]
-        lateness = round((frame.time - self._number / plan.rate) * TICKS)
+        lateness = round((frame.time - self._number / budget.rate) * TICKS)
         self._layouts.append(list(self._lay_out(slices, lateness)))
-        symbols = np.concatenate([each.symbols(plan.symbol_size) for each in slices])
-        since_key = self._number % plan.keyint
+        symbols = np.concatenate([each.symbols(budget.symbol_size) for each in slices])
+        since_key = self._number % budget.keyint
         # Once the frames before a keyframe have been shown, nothing depends on them.
-        self._parity.add_frame(symbols, max(since_key, DELAY) + 1)
+        self._fec.add_frame(symbols, max(since_key, DELAY) + 1)
 
         announces = self._number % SETUP_INTERVAL == 0 or self._number <= DELAY
         records: list[Record] = [self._setup] if announces else []
@@ -115,55 +116,55 @@ class Sender:
         records += (layout for layouts in self._layouts for layout in layouts)
         return self._pack(records, self._parity_due(sum(map(len, units))))
 
-    def _lay_out(self, slices: list[Slice], lateness: int) -> Iterator[Layout]:
-        macroblock, symbol, size = 0, self._parity.next_symbol, self._plan.symbol_size
+    def _lay_out(self, slices: list[Slice], lateness: int) -> Iterator[SliceLayout]:
+        macroblock, symbol, size = 0, self._fec.next_symbol, self._budget.symbol_size
         for start in range(0, len(slices), ENTRIES_A_LAYOUT):
             entries = tuple(
                 Entry(each.macroblocks, symbol_count(len(each.unit), size), slice_check(each.unit))
                 for each in slices[start : start + ENTRIES_A_LAYOUT]
             )
-            yield Layout(self._number, lateness, macroblock, symbol, entries)
+            yield SliceLayout(self._number, lateness, macroblock, symbol, entries)
             macroblock += sum(entry.macroblocks for entry in entries)
             symbol += sum(entry.symbols for entry in entries)
 
     def _next_pieces(self, frame: Frame) -> list[Piece]:
         """The copy travels late, so that the burst that takes a frame seldom takes it too."""
-        plan = self._plan
-        if not plan.copy:
+        budget = self._budget
+        if not budget.copy:
             return []
-        if self._copier is None:
-            self._copier = Copier(
-                self._sequence, plan.copy * plan.frame_bytes, plan.packet_size // 3
+        if self._copy_encoder is None:
+            self._copy_encoder = CopyEncoder(
+                self._sequence, budget.copy * budget.frame_bytes, budget.packet_size // 3
             )
-        self._pieces.append(self._copier.pieces(frame.planes, self._number))
+        self._pieces.append(self._copy_encoder.pieces(frame.planes, self._number))
         return self._pieces.popleft()
 
     def _parity_due(self, video_bytes: int) -> int:
         """Symbols to send now. Parity follows the video's size, and steers the total rate."""
-        plan = self._plan
-        if not plan.parity:
+        budget = self._budget
+        if not budget.parity:
             return 0
-        share = plan.parity * plan.frame_bytes
+        share = budget.parity * budget.frame_bytes
         least, most = PARITY_RANGE
         self._unspent = min(self._unspent, (most - 1) * SETTLING * share)
         steering = max(1 + self._unspent / (SETTLING * share), least)
-        self._parity_owed += steering * share * (1 + video_bytes / plan.video_bytes) / 2
-        due = int(self._parity_owed // plan.symbol_size)
-        self._parity_owed -= due * plan.symbol_size
+        self._parity_owed += steering * share * (1 + video_bytes / budget.video_bytes) / 2
+        due = int(self._parity_owed // budget.symbol_size)
+        self._parity_owed -= due * budget.symbol_size
         return due
 
     def _pack(self, records: list[Record], parity_symbols: int) -> list[bytes]:
         """Spread records and parity over messages of about equal size."""
-        plan = self._plan
-        blank = Message(self._number, plan.keyint, plan.symbol_size)
+        budget = self._budget
+        blank = Message(self._number, budget.keyint, budget.symbol_size)
         overhead = len(blank.to_unit()) + PARITY_HEADER + ESCAPE_MARGIN
         sized = [(len(write_record(record, self._number)), record) for record in records]
-        total = sum(size for size, _ in sized) + parity_symbols * plan.symbol_size
-        count = -(-total // (plan.message_size - overhead))
+        total = sum(size for size, _ in sized) + parity_symbols * budget.symbol_size
+        count = -(-total // (budget.message_size - overhead))
         loads, contents = [0] * count, [list[Record]() for _ in range(count)]
 
         def lightest(size: int) -> int:
-            if min(loads) + size > plan.packet_size - overhead:
+            if min(loads) + size > budget.packet_size - overhead:
                 loads.append(0)
                 contents.append([])
             index = loads.index(min(loads))
@@ -172,15 +173,15 @@ class Sender:
 
         for size, record in sized:
             contents[lightest(size)].append(record)
-        shares = Counter(lightest(plan.symbol_size) for _ in range(parity_symbols))
-        parities = self._parity.parity(list(shares.values()))
+        shares = Counter(lightest(budget.symbol_size) for _ in range(parity_symbols))
+        parities = self._fec.parity(list(shares.values()))
         for index, parity in zip(shares, parities, strict=True):
             contents[index].append(ParityRecord(**vars(parity)))
         return [self._fitted(replace(blank, records=tuple(each))) for each in contents if each]
 
     def _fitted(self, message: Message) -> bytes:
         """The message as a unit, less its last records in the rare case that escaping overflows."""
-        while len(unit := message.to_unit()) > self._plan.packet_size:
+        while len(unit := message.to_unit()) > self._budget.packet_size:
             message = replace(message, records=message.records[:-1])
         copy = sum(len(each.coded) for each in message.records if isinstance(each, Piece))
         parity = sum(len(each.data) for each in message.records if isinstance(each, ParityRecord))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from streamdither.carriers.stream.assembly import Assembly
-from streamdither.carriers.stream.decoders import Playback
+from streamdither.carriers.stream.decoders import DualDecoder
 from streamdither.carriers.stream.message import DELAY, TICKS, Message, Setup
 from streamdither.concealment.coded.copy import Copy
 from streamdither.frame import DEFAULT_RATE, Colour, Format, Frame, Region
@@ -28,14 +28,14 @@ class Received:
 
 
 @dataclass(frozen=True)
-class Manner:
-    """How a receiver works."""
+class ReceiverSettings:
+    """What the `decode` node asks of its receiver."""
 
     guided: bool = True  # else FFmpeg conceals, even where there is a copy
     with_copy: bool = False  # give each frame's copy too, for which even whole frames must wait
 
 
-class Session:
+class StreamSession:
     """Starts from the first message heard. Frames are timed by the sender's clock."""
 
     def __init__(
@@ -44,23 +44,23 @@ class Session:
         start: int,
         setup: Setup,
         sequence: Sequence,
-        manner: Manner,
+        settings: ReceiverSettings,
         counts: Counter[str],
     ) -> None:
         self._constants = first.keyint, first.symbol_size
-        self._setup, self._sequence, self._manner = setup, sequence, manner
+        self._setup, self._sequence, self._settings = setup, sequence, settings
         self._assembly = Assembly(sequence, first.keyint, first.symbol_size, counts)
-        self._playback = Playback(self._assembly, setup, manner.guided)
+        self._decoder = DualDecoder(self._assembly, setup, settings.guided)
         self._newest = first.frame
         self._next = start  # to be shown
-        self._rumoured: int | None = None  # a frame far ahead that one slice alone speaks for
+        self._unconfirmed: int | None = None  # a frame far ahead that one slice alone speaks for
         self._lateness: int | None = None  # of the last frame shown that had a layout
         self._colour = Colour()
         self._period = 1 / (sequence.rate or DEFAULT_RATE)
 
     @property
     def _latest_heard(self) -> int:
-        return self._rumoured or self._newest
+        return self._unconfirmed or self._newest
 
     def fits(self, message: Message) -> bool:
         """Whether the message can come from the same run of the sender."""
@@ -101,18 +101,18 @@ class Session:
         frame = self._assembly.frame_of(unit, header, self._newest)
         if frame is None:
             return
-        # One flipped bit in a header must not rush frames out, so a long jump needs a witness.
-        witnessed = self._rumoured is not None and 0 <= frame - self._rumoured <= DELAY
-        if frame <= self._newest + DELAY or witnessed:
+        # One flipped bit in a header must not rush frames out, so a long jump needs confirming.
+        confirmed = self._unconfirmed is not None and 0 <= frame - self._unconfirmed <= DELAY
+        if frame <= self._newest + DELAY or confirmed:
             yield from self._advance(frame)
         else:
-            self._rumoured = frame
+            self._unconfirmed = frame
         if self._assembly.add_slice(unit, header.first_macroblock, frame):
             yield from self._release(frame - DELAY)
 
     def _advance(self, frame: int) -> Iterator[Received]:
         """Show all that is due before anything of `frame` is looked at."""
-        self._rumoured = None
+        self._unconfirmed = None
         if frame > self._newest:
             yield from self._release(frame - DELAY - 1)
             self._newest = frame
@@ -126,10 +126,10 @@ class Session:
 
     def _is_ready(self, frame: int) -> bool:
         heard_of = frame <= self._newest
-        return heard_of and not self._manner.with_copy and self._playback.can_be_exact(frame)
+        return heard_of and not self._settings.with_copy and self._decoder.can_be_exact(frame)
 
     def _show(self, number: int) -> Received:
-        shown, sequence = self._playback.show(number), self._sequence
+        shown, sequence = self._decoder.show(number), self._sequence
         picture = self._assembly.pictures.get(number)
         if picture and picture.lateness is not None:
             self._lateness = picture.lateness
@@ -143,5 +143,5 @@ class Session:
             colour=self._colour,
             damage=None if shown.lost is None else Region(shown.lost),
         )
-        copy = picture.copy(sequence) if picture and self._manner.with_copy else None
+        copy = picture.copy(sequence) if picture and self._settings.with_copy else None
         return Received(frame, shown.exact, copy)

@@ -1,4 +1,4 @@
-"""Entropy coding of the copy's tiles, in pieces that each decode alone."""
+"""Range coding of the copy's tiles, in pieces that each decode alone."""
 
 import numpy as np
 from numpy.typing import NDArray

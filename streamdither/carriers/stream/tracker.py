@@ -7,7 +7,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 from streamdither.carriers.stream.message import Message, Setup
-from streamdither.carriers.stream.session import LATEST_PACKET, Manner, Received, Session
+from streamdither.carriers.stream.session import (
+    LATEST_PACKET,
+    Received,
+    ReceiverSettings,
+    StreamSession,
+)
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import read_sequence
 from streamdither.h264.units import PARAMETER_SETS, PPS, SLICES, SPS, kind
@@ -16,19 +21,19 @@ MOST_HELD = 4096
 LOST_OPENING = 8  # a sender first heard by this frame is taken to have lost the frames before
 
 
-class Follower:
+class SessionTracker:
     """Gives each packet to the session that it belongs to, and times frames by our clock."""
 
-    def __init__(self, manner: Manner, counts: Counter[str]) -> None:
-        self._manner, self._counts = manner, counts
+    def __init__(self, settings: ReceiverSettings, counts: Counter[str]) -> None:
+        self._settings, self._counts = settings, counts
         self._parameter_sets: dict[int, bytes] = {}
-        self._session: Session | None = None
+        self._session: StreamSession | None = None
         # What may be the opening of a new session, and when each came.
         self._held: deque[tuple[Message | bytes, Fraction]] = deque(maxlen=MOST_HELD)
         self._anchor: tuple[int, Fraction] | None = None  # a new session's first frame and time
         self._shift = Fraction(0)  # from the sender's clock to ours
         self._end = Fraction(0)  # of the last frame shown
-        self.owed: int | None = None  # frames known to come before the first message, if any
+        self.frames_owed: int | None = None  # frames known to come before the first message, if any
 
     def note_parameter_sets(self, units: tuple[bytes, ...]) -> None:
         self._parameter_sets |= {kind(unit): unit for unit in units if kind(unit) in PARAMETER_SETS}
@@ -70,26 +75,26 @@ class Follower:
             return
         yield from self.finish()
         self._anchor = first.frame, time
-        held, self._session, self.owed = [item for item, _ in self._held], session, None
+        held, self._session, self.frames_owed = [item for item, _ in self._held], session, None
         self._held.clear()
         for item in held:
             if isinstance(item, bytes) or session.fits(item):
                 yield from self._retimed(session.take(item))
 
-    def _open(self, messages: list[Message]) -> Session | None:
+    def _open(self, messages: list[Message]) -> StreamSession | None:
         """Parameter sets under a message's checksum are preferred to those that came bare."""
         records = (record for message in messages for record in message.records)
         setups = [record for record in records if isinstance(record, Setup)]
         if not setups and len(self._parameter_sets) == len(PARAMETER_SETS):
             setups = [Setup(self._parameter_sets[SPS], self._parameter_sets[PPS])]
         first = messages[0]
-        if self.owed is not None:
-            start = max(first.frame - self.owed, 0)
+        if self.frames_owed is not None:
+            start = max(first.frame - self.frames_owed, 0)
         else:
             start = first.frame if first.frame > LOST_OPENING else 0
         with suppress(MalformedError):
-            if setups and (sequence := read_sequence(setups[-1].sequence)).is_simple_chain:
-                return Session(first, start, setups[-1], sequence, self._manner, self._counts)
+            if setups and (sps := read_sequence(setups[-1].sequence)).is_simple_chain:
+                return StreamSession(first, start, setups[-1], sps, self._settings, self._counts)
         return None
 
     def _retimed(self, shown: Iterator[Received]) -> Iterator[Received]:

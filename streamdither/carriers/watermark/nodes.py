@@ -18,25 +18,25 @@ from streamdither.picture.planes import CONTINUOUS_FORMATS, cells, merge, subsam
 if TYPE_CHECKING:
     from streamdither.carriers.pixels.carrier import PixelsCarrier
     from streamdither.carriers.spread.carrier import SpreadCarrier
-    from streamdither.carriers.watermark.packing import Reception
+    from streamdither.carriers.watermark.packing import Extraction
 
 log = logging.getLogger(__name__)
 
 CARRIERS = ("pixels", "spread")
-KEY_HELP = "keys the spread carrier's mark; the receiver needs the same"
+KEY_HELP = "keys the spread carrier's watermark; the receiver needs the same"
 USUAL_SHRINK = 4
-PATIENCE = 120  # frames that may pass before the first sign of a copy
+FRAMES_TO_FIND_COPY = 120  # frames that may pass before the first sign of a copy
 
 
 class Embed(Node):
-    """Hide a small halftoned copy of each picture in the picture itself."""
+    """Hide a small halftoned copy of each picture in it, as a watermark."""
 
     name = "embed"
     inputs = (Port(), Port("copy", formats=CONTINUOUS_FORMATS))
     carrier = options.choice(
         "pixels", "`pixels` needs a lossless link; `spread` survives JPEG", among=CARRIERS
     )
-    strength = options.integer(5, "of the spread carrier's mark", least=2, most=12)
+    strength = options.integer(5, "of the spread carrier's watermark", least=2, most=12)
     key = options.integer(0, KEY_HELP, most=2**63 - 1)
 
     _carrier: "PixelsCarrier | SpreadCarrier"
@@ -115,7 +115,7 @@ class Extract(Node):
             "pixels": PixelsCarrier(self._shape, clip.format, always_unpack=self.whole_copy)
         }
         self._found: str | None = None
-        self._frames = self._unmarked = self._damaged = self._copies_hurt = 0
+        self._frames = self._unmarked = self._damaged = self._short_of_copy = 0
         self._grid = cells(self._shape, BLOCK)
         self._probes = probe_blocks(self._grid)
         height, width = size = cells(self._shape, USUAL_SHRINK)
@@ -127,8 +127,8 @@ class Extract(Node):
     def run(self, frames: Iterator[Frame]) -> Iterator[tuple[Frame, Frame]]:
         for frame in frames:
             yield self.process(frame)
-            if self._frames == PATIENCE:
-                self._insist_on_a_copy(f"the first {PATIENCE} frames")
+            if self._frames == FRAMES_TO_FIND_COPY:
+                self._insist_on_a_copy(f"the first {FRAMES_TO_FIND_COPY} frames")
         if self._frames:
             self._insist_on_a_copy("the picture" if self._frames == 1 else "the video")
         if self.required and self._found:
@@ -147,26 +147,26 @@ class Extract(Node):
 
         self._frames += 1
         frame = convert(frame, self._format)
-        reception = self._receive(frame)
-        if reception is not None:
-            damage = reception.damage
+        extraction = self._receive(frame)
+        if extraction is not None:
+            damage = extraction.damage
         elif self._found and not _shows_something(frame):
             damage = Region(np.ones(self._grid, np.bool_))
         else:
             self._unmarked += 1
             return replace(frame, damage=None), self._no_copy(frame)
         self._damaged += int(np.count_nonzero(damage.blocks))
-        if reception is None or reception.copy is None:
-            self._copies_hurt += bool(damage.blocks.any())
+        if extraction is None or extraction.copy is None:
+            self._short_of_copy += bool(damage.blocks.any())
             return replace(frame, damage=damage), self._no_copy(frame)
-        copy = reception.copy
-        self._copies_hurt += copy.damage is not None
+        copy = extraction.copy
+        self._short_of_copy += copy.damage is not None
         wanted = Region(damage.blocks | self._probes, BLOCK // shrink_between(frame, copy))
         return replace(frame, damage=damage), replace(
             copy, wanted=None if self.whole_copy else wanted
         )
 
-    def _receive(self, frame: Frame) -> "Reception | None":
+    def _receive(self, frame: Frame) -> "Extraction | None":
         if min(self._shape) < BLOCK:
             return None
         for name in sorted(CARRIERS, key=lambda name: name != self._found):
@@ -176,9 +176,9 @@ class Extract(Node):
                 self._carriers[name] = SpreadCarrier(
                     self._shape, self.key, always_unpack=self.whole_copy
                 )
-            if reception := self._carriers[name].extract(frame):
+            if extraction := self._carriers[name].extract(frame):
                 self._found = name
-                return reception
+                return extraction
             if self._found and not _shows_something(frame):
                 break
         return None
@@ -208,13 +208,13 @@ class Extract(Node):
             "carrier": self._found,
             "damaged_blocks": self._damaged,
             "loss": self._damaged / max(self._frames * self._probes.size, 1),
-            "frames_short_of_copy": self._copies_hurt,
+            "frames_short_of_copy": self._short_of_copy,
             "frames_unmarked": self._unmarked,
         }
 
 
 def _unindexed(clip: Clip) -> Clip:
-    """A mark would ruin a palette's indices, so they become colours."""
+    """A watermark would ruin a palette's indices, so they become colours."""
     return replace(clip, format=Format.RGB) if clip.format is Format.INDEXED else clip
 
 

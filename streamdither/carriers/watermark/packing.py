@@ -1,4 +1,4 @@
-"""The copy's format: dots packed into pieces, with parity, for any carrier to deliver."""
+"""The copy's format: dots packed into pieces, with FEC, for any carrier to deliver."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from streamdither.carriers.watermark.header import Header
 from streamdither.errors import StreamditherError
 from streamdither.fec.galois import Bytes, Words
-from streamdither.fec.reed_solomon import ErasureCode
+from streamdither.fec.reed_solomon import ReedSolomon
 from streamdither.frame import BLOCK, Format, Frame, Mask, Region
 from streamdither.picture.colour import greys
 from streamdither.picture.planes import cells, merge, split, subsamplings
@@ -18,7 +18,7 @@ Order = NDArray[np.uint32]
 
 
 @dataclass(frozen=True)
-class Room:
+class Capacity:
     """What a carrier can take in each frame: a piece in each of some of its blocks."""
 
     pieces: int
@@ -27,7 +27,7 @@ class Room:
 
 
 @dataclass(frozen=True)
-class Reception:
+class Extraction:
     """What a carrier's receiver found in a frame."""
 
     damage: Region
@@ -37,24 +37,27 @@ class Reception:
 class Packing:
     """Turns copies of one kind into pieces, and whatever pieces arrive back into copies."""
 
-    def __init__(self, header: Header, shape: tuple[int, int], format: Format, room: Room) -> None:
-        self.header, self._room = header, room
+    def __init__(
+        self, header: Header, shape: tuple[int, int], format: Format, capacity: Capacity
+    ) -> None:
+        self.header, self._capacity = header, capacity
         self._format = format if header.has_colour else Format.GREY
         size = cells(shape, header.shrink)
         self._shapes = [cells(size, step) for step in subsamplings(self._format)]
         self._tile = max(subsamplings(self._format))
         tiles = _tiles(self._shapes, self._tile)
-        self._dots_per_word = room.word_bits // header.bits_per_dot
-        dots_per_piece = self._dots_per_word * room.words
+        self._dots_per_word = capacity.word_bits // header.bits_per_dot
+        dots_per_piece = self._dots_per_word * capacity.words
         dots_per_block = tiles.shape[1] * (BLOCK // (header.shrink * self._tile)) ** 2
         if dots_per_block > dots_per_piece:
             raise StreamditherError(
                 f"the copy needs {dots_per_block * header.bits_per_dot} bits a block, and there is"
-                f" room for {room.words * room.word_bits}; shrink it more or use fewer levels"
+                f" room for {capacity.words * capacity.word_bits}; shrink it more or use fewer"
+                " levels"
             )
         # A picture of a few blocks can be mostly edge, and then carries the top of its copy only.
-        self._order = tiles.ravel()[: room.pieces * dots_per_piece]
-        self._code = ErasureCode(-(-len(self._order) // dots_per_piece), room.pieces)
+        self._order = tiles.ravel()[: capacity.pieces * dots_per_piece]
+        self._code = ReedSolomon(-(-len(self._order) // dots_per_piece), capacity.pieces)
         ends = np.arange(tiles.size).reshape(tiles.shape)[:, [0, -1]].T
         self._pieces_of_tiles = np.minimum(ends // dots_per_piece, self._code.data)
 
@@ -70,12 +73,12 @@ class Packing:
     @property
     def bits(self) -> tuple[int, int]:
         """What each frame spends on the copy, and on its parity."""
-        piece = self._room.words * self._room.word_bits
+        piece = self._capacity.words * self._capacity.word_bits
         return self._code.data * piece, (self._code.total - self._code.data) * piece
 
     def pack(self, copy: Frame) -> Words:
         dots = np.concatenate([plane.ravel() for plane in split(copy)])
-        data = np.zeros((self._code.data, self._room.words), np.uint64)
+        data = np.zeros((self._code.data, self._capacity.words), np.uint64)
         bits, count = self.header.bits_per_dot, self._dots_per_word
         _pack(dots, self._order, self._level_of_value, bits, count, data.ravel())
         return self._code.encode(data)

@@ -10,7 +10,7 @@ from streamdither.scanline.jit import kernel
 CORNERS = 4
 
 
-def warp(
+def compensate(
     planes: tuple[Plane, ...],
     previous: tuple[Plane, ...],
     lost: Mask,

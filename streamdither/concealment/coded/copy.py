@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from streamdither.frame import Plane
 from streamdither.h264.headers import MACROBLOCK, Sequence
+from streamdither.picture.planes import cells
 from streamdither.scanline.jit import kernel
 
 Dots = NDArray[np.int32]  # (3, 2 * rows, 2 * columns); U and V fill the top left quarter
@@ -52,10 +53,13 @@ class Copy:
         return thresholds
 
 
+def grey_planes(height: int, width: int) -> tuple[Plane, ...]:
+    return tuple(np.full(cells((height, width), by), MID_GREY, np.uint8) for by in (1, 2, 2))
+
+
 def tile_grid(sequence: Sequence, cell: int) -> tuple[int, int]:
     """Rows and columns of tiles. Those at the far edges may overhang."""
-    rows, columns = sequence.rows * MACROBLOCK, sequence.columns * MACROBLOCK
-    return -(-rows // (2 * cell)), -(-columns // (2 * cell))
+    return cells((sequence.rows * MACROBLOCK, sequence.columns * MACROBLOCK), 2 * cell)
 
 
 def cell_means(planes: tuple[Plane, ...], cell: int, grid: tuple[int, ...]) -> Means:

@@ -9,7 +9,7 @@ vectors where it is intact. The result is a mean and a spread, and the spread bl
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdither.concealment.coded.compensation import warp
+from streamdither.concealment.coded.compensation import compensate
 from streamdither.concealment.coded.copy import CODED, STILL, Copy, cell_means
 from streamdither.concealment.coded.grids import Grid, local_mean, pool
 from streamdither.frame import Mask, Plane
@@ -70,7 +70,7 @@ def conceal(
         still = lost & _per_macroblock(copy.tiles == STILL, copy.cell, lost.shape)
         still &= np.abs(expected).max(axis=-1) < STILL_SPEED
         motion[still] = spread[still] = 0
-    return warp(planes, previous, lost, motion, spread), motion
+    return compensate(planes, previous, lost, motion, spread), motion
 
 
 def _expected_motion(neighbours: Motion, own: Motion) -> tuple[Motion, Grid]:

@@ -28,7 +28,7 @@ from streamdither.concealment.raw.padded import (
     cell_sums,
     lanes_between,
     patch_start,
-    terrain_under,
+    status_under,
 )
 from streamdither.concealment.raw.prediction import PATCH_ROWS, Patch, predict, store_row
 from streamdither.frame import Plane
@@ -37,7 +37,7 @@ from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import Vector
 
 Maps = NDArray[np.float32]  # [map, row of cells, lane]
-Place = tuple[int, int, int, int]  # a patch's y and x on the canvas, its block's side, and a cell's
+Place = tuple[int, int, int, int]  # a patch's padded y and x, its block's side, and a cell's
 
 # The first two maps are interpolated. The others are energies, and are averaged.
 MAPS = 6
@@ -58,7 +58,7 @@ TINY = 1e-3
 def fuse(
     current: Plane,
     previous: Plane | None,
-    terrain: Plane,
+    status: Plane,
     blocks: Blocks,
     side: int,
     cell: int,
@@ -66,10 +66,10 @@ def fuse(
     field: Field,
 ) -> None:
     """Overwrite the blocks, which hold their copy. `noise` is the variance of the copy's error."""
-    alone = previous is None
+    intra = previous is None
     reference = current if previous is None else previous
     _fuser(side, cell)(
-        current, reference, alone, terrain, blocks, noise, field, *weights(side, cell)
+        current, reference, intra, status, blocks, noise, field, *weights(side, cell)
     )
 
 
@@ -98,8 +98,8 @@ def _fuser(side: int, cell: int) -> Callable[..., None]:
     def fuse_blocks(
         current: Plane,
         previous: Plane,
-        alone: bool,
-        terrain: Plane,
+        intra: bool,
+        status: Plane,
         blocks: Blocks,
         noise: float,
         field: Field,
@@ -111,24 +111,24 @@ def _fuser(side: int, cell: int) -> Callable[..., None]:
         for block in range(len(blocks)):
             y, x = patch_start(blocks, block, side)
             place = y, x, side, cell
-            if alone:  # P is black and there is no noise, so the result is the smoothed copy
+            if intra:  # P is black and there is no noise, so the result is the smoothed copy
                 for row in range(side + 2 * cell):
                     vector.store(patch, row * LANES, vector.splat(0, np.float32, LANES))
             else:
                 predict(previous, blocks, block, side, cell, field, patch)
-            wrongness = _compare(current, terrain, place, 0.0 if alone else noise, patch, maps)
-            if alone or wrongness > AGREEMENT * noise:
-                _weigh_guesses(terrain, place, wrongness, alone, maps)
+            misfit = _compare(current, status, place, 0.0 if intra else noise, patch, maps)
+            if intra or misfit > AGREEMENT * noise:
+                _weigh_guesses(status, place, misfit, intra, maps)
                 _spread_across(maps, spreading, place)
                 _blend(maps, spreading, place, patch)
-            _join(current, terrain, place, seams, patch)
+            _join(current, status, place, seams, patch)
 
     return fuse_blocks
 
 
 @kernel(inline=True)
 def _compare(
-    current: Plane, terrain: Plane, place: Place, noise: float, patch: Patch, maps: Maps
+    current: Plane, status: Plane, place: Place, noise: float, patch: Patch, maps: Maps
 ) -> float:
     """Set the maps for the block's cells and the ring's. Returns the mismatch beyond the noise."""
     y, x, side, cell = place
@@ -148,7 +148,7 @@ def _compare(
         power = mismatch * mismatch
         ring_error = (_cell_means(squared_differences, cell) - power) * RING_EVIDENCE
 
-        holds = terrain_under(terrain, top, x, side)
+        holds = status_under(status, top, x, side)
         known, dither = holds != GUESSED, vector.where(holds == COPIED, noise, zero)
         error = vector.where(holds == INTACT, ring_error, (power - dither) * MISMATCH_EVIDENCE)
         _set(maps, MISMATCH, band, mismatch)
@@ -164,12 +164,12 @@ def _compare(
 
 
 @kernel(inline=True)
-def _weigh_guesses(terrain: Plane, place: Place, wrongness: float, alone: bool, maps: Maps) -> None:
+def _weigh_guesses(status: Plane, place: Place, misfit: float, intra: bool, maps: Maps) -> None:
     """An interpolated cell is believed only as far as the known cells show P to be wrong."""
     y, x, side, cell = place
-    belief = 1.0 if alone else wrongness / (wrongness + GUESS_VARIANCE)
+    belief = 1.0 if intra else misfit / (misfit + GUESS_VARIANCE)
     for band in range(maps.shape[1]):
-        guessed = terrain_under(terrain, y + (band - 1) * cell, x, side) == GUESSED
+        guessed = status_under(status, y + (band - 1) * cell, x, side) == GUESSED
         mismatch = _get(maps, MISMATCH, band)
         _set(maps, MISMATCH, band, vector.where(guessed, mismatch * belief, mismatch))
 
@@ -215,13 +215,13 @@ def _blend(maps: Maps, spreading: Maps, place: Place, patch: Patch) -> None:
 
 
 @kernel(inline=True)
-def _join(current: Plane, terrain: Plane, place: Place, seams: Patch, patch: Patch) -> None:
+def _join(current: Plane, status: Plane, place: Place, seams: Patch, patch: Patch) -> None:
     """Write the estimate, bent to meet the intact neighbours."""
     y, x, side, cell = place
-    above = _step(current, terrain, place, patch, -1)
-    below = _step(current, terrain, place, patch, side)
+    above = _step(current, status, place, patch, -1)
+    below = _step(current, status, place, patch, side)
     for row in range(side):
-        beside = _step(current, terrain, place, patch, row)
+        beside = _step(current, status, place, patch, row)
         values = vector.load(patch, (cell + row) * LANES, LANES)
         values += above * seams[0, SURROUND + row] + below * seams[1, SURROUND + row]
         values += vector.load(seams, 0, LANES) * vector.lane(beside, SURROUND - 1)
@@ -230,11 +230,11 @@ def _join(current: Plane, terrain: Plane, place: Place, seams: Patch, patch: Pat
 
 
 @kernel(inline=True)
-def _step(current: Plane, terrain: Plane, place: Place, patch: Patch, row: int) -> Vector:
+def _step(current: Plane, status: Plane, place: Place, patch: Patch, row: int) -> Vector:
     """How far a row of the estimate is from the frame, in the lanes where that is intact."""
     y, x, side, cell = place
     step = _row(current, y + row, x) - vector.load(patch, (cell + row) * LANES, LANES)
-    return vector.where(terrain_under(terrain, y + row, x, side) == INTACT, step, 0)
+    return vector.where(status_under(status, y + row, x, side) == INTACT, step, 0)
 
 
 @kernel(inline=True)
@@ -243,8 +243,8 @@ def _cell_means(column_sums: Vector, cell: int) -> Vector:
 
 
 @kernel(inline=True)
-def _row(canvas: Plane, y: int, x: int) -> Vector:
-    return vector.convert(vector.load(canvas, y * canvas.shape[1] + x, LANES), np.float32)
+def _row(padded: Plane, y: int, x: int) -> Vector:
+    return vector.convert(vector.load(padded, y * padded.shape[1] + x, LANES), np.float32)
 
 
 @kernel(inline=True)

@@ -13,14 +13,14 @@ from streamdither.concealment.raw.padded import (
     INTACT,
     MARGIN,
     Blocks,
-    Canvas,
+    PaddedPlane,
     listed,
 )
 from streamdither.concealment.raw.prediction import move_blocks
 from streamdither.frame import BLOCK, Mask, Plane
 from streamdither.scanline.jit import kernel
 
-SQUARE = BLOCK // 2  # pixels along a square of the terrain
+SQUARE = BLOCK // 2  # pixels along a square of the status map
 USUAL_NOISE = 8.0  # the variance to assume until a probe arrives
 MEMORY = 4  # how many cells the last estimate of that variance counts for
 CELL_WITHOUT_COPY = 4
@@ -45,9 +45,9 @@ class GuidedRepair:
     ):
         self._fusing = fusing
         self._current, self._previous = (
-            [Canvas(grid, BLOCK // step) for step in subsamplings] for _ in range(2)
+            [PaddedPlane(grid, BLOCK // step) for step in subsamplings] for _ in range(2)
         )
-        self._last_luma: Plane | None = None  # of the frame that the previous canvases hold
+        self._last_luma: Plane | None = None  # of the frame that the previous padded planes hold
         self._field = still_field(grid)
         self._probes = probe_blocks(grid)
         self._noise = [USUAL_NOISE for _ in subsamplings]
@@ -59,27 +59,19 @@ class GuidedRepair:
         blocks = listed(lost)
         if guide:
             self._measure_noise(planes, lost, guide)
-        terrains = self._sketch(planes, lost, blocks, guide)
+        statuses = self._prefill(planes, lost, blocks, guide)
         shrink = guide.shrink if guide else CELL_WITHOUT_COPY
         if previous is not None:
-            self._recall(previous)
+            self._load_previous(previous)
             luma, old_luma = self._current[0].samples, self._previous[0].samples
             quarters = self._fusing and lost.size <= MOST_BLOCKS_TO_QUARTER
-            estimate_motion(
-                luma,
-                old_luma,
-                terrains[0],
-                blocks,
-                self._field,
-                shrink=shrink,
-                quarters=quarters,
-            )
-        for new, old, terrain, noise in zip(
-            self._current, self._previous, terrains, self._noise, strict=True
+            estimate_motion(luma, old_luma, statuses[0], blocks, self._field, shrink, quarters)
+        for new, old, status, noise in zip(
+            self._current, self._previous, statuses, self._noise, strict=True
         ):
             if self._fusing:
                 before = None if previous is None else old.samples
-                fuse(new.samples, before, terrain, blocks, new.side, shrink, noise, self._field)
+                fuse(new.samples, before, status, blocks, new.side, shrink, noise, self._field)
             elif previous is not None:
                 move_blocks(new.samples, old.samples, blocks, new.side, self._field)
         return self._finish()
@@ -87,13 +79,13 @@ class GuidedRepair:
     def extrapolate(self, previous: list[Plane], before_that: list[Plane]) -> list[Plane]:
         """A frame of which nothing arrived: the previous one, moving on as it was."""
         nothing_lost = np.zeros(self._probes.shape, np.bool_)
-        blocks, terrain = listed(~nothing_lost), _terrain(_squares(nothing_lost), None)
-        self._recall(previous)
+        blocks, status = listed(~nothing_lost), _status_map(_squares(nothing_lost), None)
+        self._load_previous(previous)
         spare = self._current[0]
         spare.load(before_that[0])
         spare.extend()
         luma = self._previous[0].samples
-        estimate_motion(luma, spare.samples, terrain, blocks, self._field)
+        estimate_motion(luma, spare.samples, status, blocks, self._field)
         field = agreed_motion(self._field)
         for new, old, plane in zip(self._current, self._previous, previous, strict=True):
             new.load(plane)
@@ -105,34 +97,34 @@ class GuidedRepair:
         self._last_luma = None
 
     def _finish(self) -> list[Plane]:
-        planes = [canvas.picture.copy() for canvas in self._current]
+        planes = [padded.picture.copy() for padded in self._current]
         self._current, self._previous, self._last_luma = self._previous, self._current, planes[0]
         return planes
 
-    def _recall(self, previous: list[Plane]) -> None:
-        for canvas, plane in zip(self._previous, previous, strict=True):
+    def _load_previous(self, previous: list[Plane]) -> None:
+        for padded, plane in zip(self._previous, previous, strict=True):
             if previous[0] is not self._last_luma:
-                canvas.load(plane)
-            canvas.extend()
+                padded.load(plane)
+            padded.extend()
 
-    def _sketch(
+    def _prefill(
         self, planes: list[Plane], lost: Mask, blocks: Blocks, guide: Guide | None
     ) -> list[Plane]:
-        """Fill the lost blocks with the copy, or else a guess. Returns each plane's terrain."""
+        """Fill the lost blocks with the copy, or else a guess. Returns each plane's status map."""
         copies = guide.planes if guide else []
         squares = _squares(lost)
         missing = squares & guide.missing if guide and guide.missing is not None else None
-        guided = _terrain(squares, missing)
-        blind = _terrain(squares, squares) if len(copies) < len(planes) else guided
-        for index, (canvas, plane) in enumerate(zip(self._current, planes, strict=True)):
-            canvas.load(plane)
+        guided = _status_map(squares, missing)
+        blind = _status_map(squares, squares) if len(copies) < len(planes) else guided
+        for index, (padded, plane) in enumerate(zip(self._current, planes, strict=True)):
+            padded.load(plane)
             holes: Mask | None = squares
             if guide and index < len(copies):
-                canvas.paint(copies[index], guide.shrink, blocks)
+                padded.paint(copies[index], guide.shrink, blocks)
                 holes = missing
             if holes is not None:
-                canvas.guess(holes)
-            canvas.extend(1)
+                padded.guess(holes)
+            padded.extend(1)
         return [guided if index < len(copies) else blind for index in range(len(planes))]
 
     def _measure_noise(self, planes: list[Plane], lost: Mask, guide: Guide) -> None:
@@ -151,14 +143,14 @@ def _squares(blocks: Mask) -> Mask:
     return np.dstack([blocks, blocks]).reshape(len(blocks), -1).repeat(2, axis=0)
 
 
-def _terrain(lost: Mask, missing: Mask | None) -> Plane:
-    """With a canvas's margins, in which everything is a guess."""
-    terrain = np.full([count + 4 * MARGIN for count in lost.shape], GUESSED, np.uint8)
-    inner = terrain[2 * MARGIN : -2 * MARGIN, 2 * MARGIN : -2 * MARGIN]
+def _status_map(lost: Mask, missing: Mask | None) -> Plane:
+    """With a padded plane's margins, in which everything is a guess."""
+    status = np.full([count + 4 * MARGIN for count in lost.shape], GUESSED, np.uint8)
+    inner = status[2 * MARGIN : -2 * MARGIN, 2 * MARGIN : -2 * MARGIN]
     inner[:] = INTACT - (INTACT - COPIED) * lost.view(np.uint8)
     if missing is not None:
         inner[missing] = GUESSED
-    return terrain
+    return status
 
 
 @kernel

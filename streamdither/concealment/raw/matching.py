@@ -13,7 +13,7 @@ from streamdither.concealment.raw.padded import (
     LANES,
     cell_sums,
     lanes_between,
-    terrain_under,
+    status_under,
 )
 from streamdither.frame import BLOCK, Plane
 from streamdither.scanline import vector
@@ -21,7 +21,7 @@ from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import Vector
 
 Weights = NDArray[np.uint16]  # [row of cells, as pixels or as a cell, pair of lanes]
-Window = tuple[int, int]  # the place of its first lane on the canvas, and its rows of cells
+MatchArea = tuple[int, int]  # its first lane's place in the padded plane, and its rows of cells
 
 ROWS_READ = 4  # of each cell, evenly spaced; smaller cells' means would be mostly dither noise
 PAIRS = LANES // 2
@@ -29,7 +29,7 @@ RING_WEIGHT, COPY_WEIGHT, NEARBY_COPY_WEIGHT = 3, 3, 2
 
 
 @kernel(inline=True)
-def weigh(terrain: Plane, y: int, x: int, left: int, side: int, cell: int, weights: Weights) -> int:
+def weigh(status: Plane, y: int, x: int, left: int, side: int, cell: int, weights: Weights) -> int:
     """Set the weights for a square `left` pixels into a block, and its ring.
 
     Returns the cost that a difference of one everywhere would have.
@@ -37,7 +37,7 @@ def weigh(terrain: Plane, y: int, x: int, left: int, side: int, cell: int, weigh
     inside, near = lanes_between(left, left + side), lanes_between(left - cell, left + side + cell)
     total = nothing = vector.splat(0, np.uint16, LANES)
     for band in range(side // cell + 2):
-        holds = terrain_under(terrain, y + (band - 1) * cell, x, BLOCK)
+        holds = status_under(status, y + (band - 1) * cell, x, BLOCK)
         middle = COPY_WEIGHT if 0 < band <= side // cell else NEARBY_COPY_WEIGHT
         as_pixels = vector.where(near & (holds == INTACT), RING_WEIGHT, nothing)
         as_cell = vector.where(inside, middle, nothing + NEARBY_COPY_WEIGHT)
@@ -50,13 +50,13 @@ def weigh(terrain: Plane, y: int, x: int, left: int, side: int, cell: int, weigh
 
 @kernel(inline=True)
 def cost(
-    current: Plane, previous: Plane, window: Window, shift: int, cell: int, weights: Weights
+    current: Plane, previous: Plane, area: MatchArea, shift: int, cell: int, weights: Weights
 ) -> int:
     """The weighted sum of |difference| over intact pixels, and |mean difference| over the copy.
 
     Work stays in bytes down each cell's columns: their sums stop at 255, and their means round up.
     """
-    start, bands = window
+    start, bands = area
     stride = current.shape[1] * (cell // ROWS_READ)
     total = vector.splat(0, np.uint16, PAIRS)
     for band in range(bands):
@@ -79,12 +79,12 @@ def cost(
 
 
 @kernel(inline=True)
-def _four_rows(canvas: Plane, first: int, stride: int) -> tuple[Vector, Vector, Vector, Vector]:
+def _four_rows(padded: Plane, first: int, stride: int) -> tuple[Vector, Vector, Vector, Vector]:
     return (
-        vector.load(canvas, first, LANES),
-        vector.load(canvas, first + stride, LANES),
-        vector.load(canvas, first + 2 * stride, LANES),
-        vector.load(canvas, first + 3 * stride, LANES),
+        vector.load(padded, first, LANES),
+        vector.load(padded, first + stride, LANES),
+        vector.load(padded, first + 2 * stride, LANES),
+        vector.load(padded, first + 3 * stride, LANES),
     )
 
 

@@ -1,4 +1,4 @@
-"""Finds where lost blocks were in the previous frame, from their copy and their neighbours."""
+"""Motion estimation: where lost blocks were in the previous frame, by copy and neighbours."""
 
 import functools
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdither.concealment.raw.matching import PAIRS, ROWS_READ, Weights, Window, cost, weigh
+from streamdither.concealment.raw.matching import PAIRS, ROWS_READ, MatchArea, Weights, cost, weigh
 from streamdither.concealment.raw.padded import Blocks, patch_start
 from streamdither.frame import BLOCK, Plane
 from streamdither.scanline.jit import kernel
@@ -21,16 +21,16 @@ REACH = 48  # pixels
 # Weighted mean differences above which the quarters are searched too, and far vectors are tried.
 FAIR_MATCH, POOR_MATCH = 4, 8
 # The cost of each pixel, up to a few, from the expected vector. It decides where little is known.
-PULL, LONGEST_PULL = 150, 8
-NEVER = 1 << 60  # more than any cost
-LONGEST_WALK = 24
-TREMOR = 1  # steps; a vector no longer than this is noise on a still picture
+PENALTY, PENALTY_REACH = 150, 8
+INFINITE = 1 << 60  # more than any cost
+MOST_ROUNDS = 24
+DEAD_ZONE = 1  # steps; a vector no longer than this is noise on a still picture
 DISAGREEMENT = 8 * STEPS  # between the quartiles of nine neighbouring vectors
 
 NEIGHBOURS = np.array([(0, 0), (0, -1), (-1, 0), (-1, 1), (0, 1), (1, 0)])
 RECENT = 2  # the vectors found last, wherever that was, follow a pan at once
-CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
-_DIRECTIONS = np.array([*CROSS, (-0.7, -0.7), (-0.7, 0.7), (0.7, -0.7), (0.7, 0.7)])
+DIAMOND = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
+_DIRECTIONS = np.array([*DIAMOND, (-0.7, -0.7), (-0.7, 0.7), (0.7, -0.7), (0.7, 0.7)])
 STAR = np.rint(np.multiply.outer([2, 5, 9, 14, 22], _DIRECTIONS)).astype(np.int64).reshape(-1, 2)
 
 
@@ -41,15 +41,14 @@ def still_field(grid: tuple[int, ...]) -> Field:
 def estimate_motion(
     current: Plane,
     previous: Plane,
-    terrain: Plane,
+    status: Plane,
     blocks: Blocks,
     field: Field,
-    *,
     shrink: int = ROWS_READ,
     quarters: bool = False,
 ) -> None:
-    """Update `field` at the blocks, on two luma canvases. Its old vectors are the first guesses."""
-    _searcher(max(shrink, ROWS_READ))(current, previous, terrain, blocks, quarters, field)
+    """Update `field` at the blocks, on two padded lumas. Its old vectors are candidates."""
+    _searcher(max(shrink, ROWS_READ))(current, previous, status, blocks, quarters, field)
 
 
 def agreed_motion(field: Field) -> Field:
@@ -67,57 +66,40 @@ def _searcher(cell: int) -> Callable[..., None]:
 
     @kernel
     def search(
-        current: Plane,
-        previous: Plane,
-        terrain: Plane,
-        blocks: Blocks,
-        quarters: bool,
-        field: Field,
+        current: Plane, previous: Plane, status: Plane, blocks: Blocks, quarters: bool, field: Field
     ) -> None:
-        _search(current, previous, terrain, blocks, cell, quarters, field)
+        weights = np.empty((BLOCK // cell + 2, 2, PAIRS), np.uint16)
+        tries = np.empty((len(STAR), 3), np.int64)  # down, right and cost
+        for block in range(len(blocks)):
+            y, x = patch_start(blocks, block, BLOCK)
+            row, column = blocks[block, 0], blocks[block, 1]
+            _predict_vector(field, row, column)
+            for part in range(PARTS):
+                side = BLOCK // 2 if part else BLOCK
+                top, left = max(part - 1, 0) // 2 * side, max(part - 1, 0) % 2 * side
+                unit = weigh(status, y + top, x, left, side, cell, weights)
+                area = (y + top - cell) * current.shape[1] + x, side // cell + 2
+                guesses = _list_candidates(field, blocks, block, tries)
+                limits = (FAIR_MATCH * unit, INFINITE) if part else (-1, POOR_MATCH * unit)
+                down, right, least = _diamond_search(
+                    current, previous, area, cell, weights, tries, guesses, limits
+                )
+                if part and least < 0:
+                    continue
+                for each in range(part, part + 1 if part else PARTS):
+                    field[row, column, each, 0] = down
+                    field[row, column, each, 1] = right
+                if part == 0 and (least <= FAIR_MATCH * unit or not quarters):
+                    break
 
     return search
 
 
 @kernel(inline=True)
-def _search(
+def _diamond_search(
     current: Plane,
     previous: Plane,
-    terrain: Plane,
-    blocks: Blocks,
-    cell: int,
-    quarters: bool,
-    field: Field,
-) -> None:
-    weights = np.empty((BLOCK // cell + 2, 2, PAIRS), np.uint16)
-    tries = np.empty((len(STAR), 3), np.int64)  # down, right and cost
-    for block in range(len(blocks)):
-        y, x = patch_start(blocks, block, BLOCK)
-        _expect(field, blocks[block, 0], blocks[block, 1])
-        for part in range(PARTS):
-            side = BLOCK // 2 if part else BLOCK
-            top, left = max(part - 1, 0) // 2 * side, max(part - 1, 0) % 2 * side
-            unit = weigh(terrain, y + top, x, left, side, cell, weights)
-            window = (y + top - cell) * current.shape[1] + x, side // cell + 2
-            guesses = _first_guesses(field, blocks, block, tries)
-            limits = (FAIR_MATCH * unit, NEVER) if part else (-1, POOR_MATCH * unit)
-            down, right, least = _walk(
-                current, previous, window, cell, weights, tries, guesses, limits
-            )
-            if part and least < 0:
-                continue
-            for each in range(part, part + 1 if part else PARTS):
-                field[blocks[block, 0], blocks[block, 1], each, 0] = down
-                field[blocks[block, 0], blocks[block, 1], each, 1] = right
-            if part == 0 and (least <= FAIR_MATCH * unit or not quarters):
-                break
-
-
-@kernel(inline=True)
-def _walk(
-    current: Plane,
-    previous: Plane,
-    window: Window,
+    area: MatchArea,
     cell: int,
     weights: Weights,
     tries: Blocks,
@@ -132,17 +114,17 @@ def _walk(
     """
     enough, poor = limits
     home = tries[0, 0], tries[0, 1]
-    best, down, right = NEVER, 0, 0
-    left_behind = NEVER, 0, 0  # the last step's start, whose cost need not be found again
+    best, down, right = INFINITE, 0, 0
+    left_behind = INFINITE, 0, 0  # the last step's start, whose cost need not be found again
     walking = False
-    for _ in range(LONGEST_WALK):
+    for _ in range(MOST_ROUNDS):
         before = best, down, right
         for index in range(count):
             dy, dx = _within_reach(tries[index, 0]), _within_reach(tries[index, 1])
             found = left_behind[0]
-            if found == NEVER or dy != left_behind[1] or dx != left_behind[2]:
-                found = cost(current, previous, window, dy * current.shape[1] + dx, cell, weights)
-                found += PULL * min(abs(dy - home[0]) + abs(dx - home[1]), LONGEST_PULL)
+            if found == INFINITE or dy != left_behind[1] or dx != left_behind[2]:
+                found = cost(current, previous, area, dy * current.shape[1] + dx, cell, weights)
+                found += PENALTY * min(abs(dy - home[0]) + abs(dx - home[1]), PENALTY_REACH)
             if found <= enough:
                 return 0, 0, -1
             tries[index, 2], enough = found, -1
@@ -150,31 +132,29 @@ def _walk(
                 best, down, right = found, dy, dx
         left_behind = before
         if best < before[0] or not walking:
-            walking, count = True, _around(down, right, CROSS, tries)
+            walking, count = True, _around(down, right, DIAMOND, tries)
         elif best > poor:
-            walking, count, poor = False, _around(down, right, STAR, tries), NEVER
+            walking, count, poor = False, _around(down, right, STAR, tries), INFINITE
         else:
             down = down * STEPS + _fraction(tries[0, 2], best, tries[1, 2])
             right = right * STEPS + _fraction(tries[2, 2], best, tries[3, 2])
-            moves = max(abs(down), abs(right)) > TREMOR
+            moves = max(abs(down), abs(right)) > DEAD_ZONE
             return down * moves, right * moves, best
     return down * STEPS, right * STEPS, best
 
 
 @kernel(inline=True)
-def _expect(field: Field, row: int, column: int) -> None:
+def _predict_vector(field: Field, row: int, column: int) -> None:
     """Set a block's vector to the median of its last one and those above it and to its left."""
     for axis in range(2):
         own = field[row, column, 0, axis]
-        above, left = (
-            field[max(row - 1, 0), column, 0, axis],
-            field[row, max(column - 1, 0), 0, axis],
-        )
+        above = field[max(row - 1, 0), column, 0, axis]
+        left = field[row, max(column - 1, 0), 0, axis]
         field[row, column, 0, axis] = max(min(above, left), min(max(above, left), own))
 
 
 @kernel(inline=True)
-def _first_guesses(field: Field, blocks: Blocks, block: int, tries: Blocks) -> int:
+def _list_candidates(field: Field, blocks: Blocks, block: int, tries: Blocks) -> int:
     """List the distinct whole vectors of this block, those nearby and just done, and none."""
     count = 0
     for guess in range(len(NEIGHBOURS) + RECENT + 1):

@@ -20,7 +20,7 @@ LANES = 32
 SURROUND = 8  # lanes of a patch that lie left of its block
 PLACES = np.arange(LANES, dtype=np.int16) - SURROUND  # of the lanes, from the block's left edge
 
-# The terrain says what a canvas holds in each square of half a block's side.
+# The status map says what a padded plane holds in each square of half a block's side.
 GUESSED, COPIED, INTACT = range(3)
 
 
@@ -29,7 +29,7 @@ def listed(blocks: Mask) -> Blocks:
     return np.column_stack(np.divmod(np.flatnonzero(blocks), blocks.shape[1]))
 
 
-class Canvas:
+class PaddedPlane:
     """One plane, whose blocks are `side` samples wide."""
 
     def __init__(self, grid: tuple[int, ...], side: int) -> None:
@@ -99,7 +99,7 @@ def _paint(words: NDArray[np.uint64], copy: Plane, shift: int, side: int, blocks
 
 @kernel(inline=True)
 def patch_start(blocks: Blocks, block: int, side: int) -> tuple[int, int]:
-    """Where on its canvas a block's top row lies, and its patch's first lane."""
+    """Where on its padded plane a block's top row lies, and its patch's first lane."""
     return (blocks[block, 0] + MARGIN) * side, (blocks[block, 1] + MARGIN) * side - SURROUND
 
 
@@ -115,10 +115,10 @@ _each_four_times = vector.shuffle(lambda _: [lane // 4 for lane in range(LANES)]
 
 
 @kernel(inline=True)
-def terrain_under(terrain: Plane, y: int, x: int, side: int) -> Vector:
+def status_under(status: Plane, y: int, x: int, side: int) -> Vector:
     """What each lane of a patch's row holds: GUESSED, COPIED or INTACT."""
     shift = 3 if side == BLOCK else 2
-    squares = vector.load(terrain, (y >> shift) * terrain.shape[1] + (x >> shift), 8)
+    squares = vector.load(status, (y >> shift) * status.shape[1] + (x >> shift), 8)
     if side == BLOCK:
         return _each_eight_times(squares, squares)
     return _each_four_times(squares, squares)

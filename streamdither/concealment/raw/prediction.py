@@ -1,4 +1,4 @@
-"""Fetches patches of the previous frame from between its pixels."""
+"""Motion compensation: fetches patches of the previous frame from between its pixels."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,7 @@ def predict(
 def _fetch(
     previous: Plane, y: int, x: int, rows: int, down: int, right: int, patch: Patch, into: int
 ) -> None:
-    """Rows of the canvas, from a place moved by a number of phases."""
+    """Rows of the padded plane, from a place moved by a number of phases."""
     stride = previous.shape[1]
     start = (y - BEFORE + down // PHASES) * stride + x - BEFORE + right // PHASES
     if down % PHASES == 0 and right % PHASES == 0:
@@ -98,14 +98,14 @@ _first_sixteen = vector.shuffle(lambda _: range(SURROUND, SURROUND + 16))
 
 
 @kernel(inline=True)
-def store_row(canvas: Plane, start: int, side: int, values: Vector) -> None:
+def store_row(padded: Plane, start: int, side: int, values: Vector) -> None:
     """Round a patch's row, and write the block's part of it."""
     clipped = vector.minimum(vector.maximum(values + 0.5, 0), 255)
     samples = vector.convert(vector.convert(clipped, np.int32), np.uint8)
     if side == BLOCK:
-        vector.store(canvas, start + SURROUND, _first_sixteen(samples, samples))
+        vector.store(padded, start + SURROUND, _first_sixteen(samples, samples))
     else:
-        vector.store(canvas, start + SURROUND, _first_eight(samples, samples))
+        vector.store(padded, start + SURROUND, _first_eight(samples, samples))
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from streamdither.carriers.stream import message
-from streamdither.carriers.stream.copy_picture import CopyPreview
+from streamdither.carriers.stream.copy_picture import CopyPicture
 from streamdither.carriers.stream.session import LONGEST_OUTAGE
 from streamdither.carriers.stream.tiles import read_piece
 from streamdither.carriers.stream.tracker import MOST_HELD
@@ -59,7 +59,7 @@ def survive(stream):
     received = list(taker.follow(as_packets(group_pictures(stream))))
     times = [each.frame.time for each in received]
     assert times == sorted(set(times))
-    preview = CopyPreview(clip_of(FRAMES))
+    preview = CopyPicture(clip_of(FRAMES))
     for each in received:
         luma, *chroma = each.frame.planes
         assert all(plane.shape == tuple(-(-n // 2) for n in luma.shape) for plane in chroma)
@@ -155,4 +155,4 @@ def test_a_stream_that_never_starts_is_not_hoarded():
     taker = receiver()
     orphan = message.Message(100, 10, 50).to_unit()
     assert not list(taker.follow(as_packets([[orphan] + [b"\x41\x9a"] * 2 * MOST_HELD])))
-    assert len(taker._follower._held) == MOST_HELD
+    assert len(taker._tracker._held) == MOST_HELD

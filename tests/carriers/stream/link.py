@@ -6,11 +6,11 @@ from functools import cache
 import av
 import numpy as np
 
-from streamdither.carriers.stream.budget import Plan
+from streamdither.carriers.stream.budget import BitBudget
 from streamdither.carriers.stream.message import read_message
-from streamdither.carriers.stream.receiver import Receiver
-from streamdither.carriers.stream.sender import Sender
-from streamdither.carriers.stream.session import Manner
+from streamdither.carriers.stream.receiver import StreamReceiver
+from streamdither.carriers.stream.sender import StreamSender
+from streamdither.carriers.stream.session import ReceiverSettings
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.units import PARAMETER_SETS, SLICES, join_annex_b, kind
 
@@ -49,12 +49,12 @@ def clip_of(frames):
 @cache
 def send(frames, bitrate=500_000, **settings):
     """Each frame's units."""
-    sender = Sender(clip_of(frames), Plan(bitrate, RATE, **settings))
+    sender = StreamSender(clip_of(frames), BitBudget(bitrate, RATE, **settings))
     return tuple(tuple(sender.send(frame)) for frame in frames)
 
 
 def receiver(**manner):
-    return Receiver(clip_of(pan()), Manner(**manner))
+    return StreamReceiver(clip_of(pan()), ReceiverSettings(**manner))
 
 
 def as_packets(pictures):

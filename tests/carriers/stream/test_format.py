@@ -9,11 +9,11 @@ import pytest
 from streamdither.carriers.stream.message import (
     IDENTIFIER,
     Entry,
-    Layout,
     Message,
     ParityRecord,
     Piece,
     Setup,
+    SliceLayout,
     read_message,
 )
 from streamdither.errors import StreamditherError
@@ -28,7 +28,7 @@ MESSAGE = Message(
     50,
     (
         Setup(b"\x67sps", b"\x68pps"),
-        Layout(299, -3, 0, 1000, (Entry(200, 8, 0x7FF), Entry(1, 32, 0))),
+        SliceLayout(299, -3, 0, 1000, (Entry(200, 8, 0x7FF), Entry(1, 32, 0))),
         Piece(298, 8, 24, 0, 396, b"\0\0\0\1"),
         ParityRecord(900, 140, 7, bytes(50)),
     ),

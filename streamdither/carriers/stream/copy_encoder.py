@@ -13,10 +13,10 @@ REFRESH = 60  # frames in which every tile is sent once, for receivers that have
 FINEST_STEP, FIRST_STEP, COARSEST_STEP = 8, 24, 48
 STEP_PER_CELL = 4  # halving the cells' side costs as much as dividing the step by this
 BITS_PER_TILE = 6  # a first guess, for choosing the cells' size
-AGILITY = 0.25  # the step follows the ratio of spent to allowed bytes, to this power
+RATE_GAIN = 0.25  # the step follows the ratio of spent to allowed bytes, to this power
 
 
-class Copier:
+class CopyEncoder:
     """Spends about `allowance` bytes a frame, in pieces of at most `room` bytes."""
 
     def __init__(self, sequence: Sequence, allowance: float, room: int) -> None:
@@ -54,7 +54,7 @@ class Copier:
         return pieces
 
     def _adapt(self, spent: int) -> None:
-        self._step *= min(max(spent / self._allowance, 0.5), 2) ** AGILITY
+        self._step *= min(max(spent / self._allowance, 0.5), 2) ** RATE_GAIN
         if self._step > COARSEST_STEP and self._cell < CELLS[-1]:
             self._cell, self._step = self._cell * 2, self._step / STEP_PER_CELL
         elif self._step < FINEST_STEP and self._cell > self._finest_cell:

@@ -1,4 +1,4 @@
-"""The copy's coding, and each concealment kernel against a plain reference."""
+"""Each kernel of H.264's concealment beside a plain reference."""
 
 from types import SimpleNamespace
 
@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 from streamdither.carriers.stream.message import CELLS
-from streamdither.carriers.stream.tiles import read_piece, write_pieces
 from streamdither.concealment.coded import correction, motion
-from streamdither.concealment.coded.compensation import warp
-from streamdither.concealment.coded.copy import CODED, MISSING, STILL, Copy, cell_means
+from streamdither.concealment.coded.compensation import compensate
+from streamdither.concealment.coded.copy import CODED, Copy, cell_means
 from streamdither.concealment.coded.grids import pool
-from tests.carriers.stream.link import pan, texture
+from tests.carriers.stream.link import pan
 
 SEQUENCE = SimpleNamespace(rows=8, columns=11)
 
@@ -47,28 +46,6 @@ def test_each_dot_bounds_its_cells_mean(step):
     assert abs(error.mean()) < step / 16
 
 
-@pytest.mark.parametrize("step", [4, 24, 255])
-@pytest.mark.parametrize("extreme", [False, True])
-def test_each_piece_decodes_alone(step, extreme):
-    random = np.random.default_rng(step)
-    harsh = [255 * (texture(*plane.shape, 1) > 128).astype(np.uint8) for plane in picture()]
-    sent = copy_of(tuple(harsh) if extreme else picture(), 4, step)
-    sent.tiles[random.random(sent.tiles.shape) < 0.3] = STILL
-    pieces = write_pieces(sent, 0, room=60)
-    assert len(pieces) > 1
-    assert sum(piece.tiles for piece in pieces) == sent.tiles.size
-    for piece in pieces:
-        assert len(piece.coded) <= 60
-        got = Copy.empty(SEQUENCE, 4, step)
-        read_piece(got, piece)
-        known = got.tiles != MISSING
-        assert known.sum() == piece.tiles
-        assert np.array_equal(got.tiles[known], sent.tiles[known])
-        rows, columns = np.nonzero(got.tiles == CODED)
-        for index in [(slice(1, 3), rows, columns), (0, 2 * rows + 1, 2 * columns)]:
-            assert np.array_equal(got.levels[index], sent.levels[index])
-
-
 def test_pooling_equals_the_reference():
     grid = np.random.default_rng(0).random((5, 7, 3), np.float32)
     down, across = (0.6 ** np.abs(np.subtract.outer(range(n), range(n))) for n in (5, 7))
@@ -84,12 +61,12 @@ def bilinear(plane, y, x):
     return lines[0] * (1 - y % 1) + lines[1] * (y % 1)
 
 
-def test_warping_equals_the_reference():
+def test_compensation_equals_the_reference():
     random = np.random.default_rng(0)
     lost = random.random((8, 11)) < 0.4
     vectors = random.normal(0, 12, (8, 11, 2)).astype(np.float32)
     spread = random.random((8, 11, 2), np.float32)
-    warped = warp(picture(1), picture(), lost, vectors, spread)
+    warped = compensate(picture(1), picture(), lost, vectors, spread)
     for got, intact, reference, side in zip(warped, picture(1), picture(), (16, 8, 8), strict=True):
         place = np.indices(got.shape)
         expected = np.zeros(got.shape)

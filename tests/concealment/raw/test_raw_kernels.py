@@ -6,28 +6,28 @@ from PIL import Image
 
 from streamdither.concealment.raw import fusion, matching, motion, prediction
 from streamdither.concealment.raw.bit_errors import keep_received
-from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, Canvas, listed
+from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, PaddedPlane, listed
 from streamdither.concealment.spatial import interpolate
 
 GRID = (3, 4)
 BLOCK_AT = np.array([[1, 2]])
 
 
-def canvas_of(plane, side):
-    canvas = Canvas([-(-length // side) for length in plane.shape], side)
-    canvas.load(plane)
-    canvas.extend()
-    return canvas
+def padded_plane(plane, side):
+    padded = PaddedPlane([-(-length // side) for length in plane.shape], side)
+    padded.load(plane)
+    padded.extend()
+    return padded
 
 
-def random_canvas(side, seed, least=0, most=256):
+def random_padded(side, seed, least=0, most=256):
     shape = np.multiply(GRID, side)
-    return canvas_of(
+    return padded_plane(
         np.random.default_rng(seed).integers(least, most, shape, np.uint8), side
     ).samples
 
 
-def random_terrain(seed):
+def random_status(seed):
     shape = [2 * (count + 2 * MARGIN) for count in GRID]
     return np.random.default_rng(seed).integers(0, 3, shape, np.uint8)
 
@@ -37,8 +37,8 @@ def around(samples, side, ring, down=0, right=0):
     return samples[top : top + side + 2 * ring, left : left + side + 2 * ring].astype(float)
 
 
-def by_pixel(terrain, side):
-    return np.kron(terrain, np.ones((side // 2, side // 2), np.uint8))
+def by_pixel(status, side):
+    return np.kron(status, np.ones((side // 2, side // 2), np.uint8))
 
 
 def cell_means(pixels, cell):
@@ -46,10 +46,10 @@ def cell_means(pixels, cell):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (17, 33), (48, 64)])
-def test_a_canvas_repeats_the_edge(shape):
+def test_a_padded_plane_repeats_the_edge(shape):
     plane = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
     padding = [(16 * MARGIN, 16 * MARGIN + -length % 16) for length in shape]
-    assert np.array_equal(canvas_of(plane, 16).samples, np.pad(plane, padding, mode="edge"))
+    assert np.array_equal(padded_plane(plane, 16).samples, np.pad(plane, padding, mode="edge"))
 
 
 @pytest.mark.parametrize("side", [8, 16])
@@ -57,10 +57,10 @@ def test_a_canvas_repeats_the_edge(shape):
 def test_painting_enlarges_the_copy_into_its_blocks(side, shrink):
     shape = (2 * side - 3, 2 * side - 5)
     copy = np.random.default_rng(0).integers(1, 256, [-(-n // shrink) for n in shape], np.uint8)
-    canvas = canvas_of(np.zeros(shape, np.uint8), side)
-    canvas.paint(copy, shrink, np.array([[0, 0], [1, 1]]))
+    padded = padded_plane(np.zeros(shape, np.uint8), side)
+    padded.paint(copy, shrink, np.array([[0, 0], [1, 1]]))
     y, x = np.indices(shape)
-    assert np.array_equal(canvas.picture, copy[y // shrink, x // shrink] * (y // side == x // side))
+    assert np.array_equal(padded.picture, copy[y // shrink, x // shrink] * (y // side == x // side))
 
 
 @pytest.mark.parametrize("shape", [(1, 9), (21, 30)])
@@ -92,17 +92,17 @@ def test_interpolation_reaches_everywhere_from_one_square():
 @pytest.mark.parametrize("cell", [4, 8])
 @pytest.mark.parametrize("extreme", [False, True])
 def test_the_cost_of_a_vector_equals_its_reference(cell, extreme):
-    current = random_canvas(16, 0, *((255, 256) if extreme else ()))
-    previous, terrain = random_canvas(16, 1, *((0, 1) if extreme else ())), random_terrain(2)
+    current = random_padded(16, 0, *((255, 256) if extreme else ()))
+    previous, status = random_padded(16, 1, *((0, 1) if extreme else ())), random_status(2)
     weights = np.zeros((16 // cell + 2, 2, 16), np.uint16)
     y, x = (BLOCK_AT[0] + MARGIN) * 16 - (0, 8)
-    matching.weigh(terrain, y, x, 0, 16, cell, weights)
-    window = ((y - cell) * current.shape[1] + x, len(weights))
-    cost = matching.cost(current, previous, window, 3 * current.shape[1] - 5, cell, weights)
+    matching.weigh(status, y, x, 0, 16, cell, weights)
+    area = ((y - cell) * current.shape[1] + x, len(weights))
+    cost = matching.cost(current, previous, area, 3 * current.shape[1] - 5, cell, weights)
 
     expected = 0
     patches = around(current, 16, cell), around(previous, 16, cell, 3, -5)
-    holds = around(by_pixel(terrain, 16), 16, cell)
+    holds = around(by_pixel(status, 16), 16, cell)
     for top, left in np.argwhere(np.ones((len(weights),) * 2)) * cell:
         new, old = (each[top : top + cell : cell // 4, left : left + cell] for each in patches)
         if holds[top, left] == INTACT:
@@ -124,14 +124,14 @@ def test_the_search_finds_a_known_motion(media, shift, ring):
         box = np.add((170, 70, 170 + 128, 70 + 96), (2 * right, 2 * down) * 2)
         return np.array(photograph.resize((64, 48), Image.Resampling.LANCZOS, tuple(box)))
 
-    terrain = np.full_like(random_terrain(0), ring)
+    status = np.full_like(random_status(0), ring)
     top, left = 2 * (BLOCK_AT[0] + MARGIN)
-    terrain[top : top + 2, left : left + 2] = COPIED
-    current, previous = canvas_of(view(*shift), 16), canvas_of(view(0, 0), 16)
+    status[top : top + 2, left : left + 2] = COPIED
+    current, previous = padded_plane(view(*shift), 16), padded_plane(view(0, 0), 16)
     copy = np.rint(cell_means(current.picture, 4)).astype(np.uint8)
     current.paint(copy, 4, BLOCK_AT if ring == INTACT else listed(np.ones(GRID, bool)))
     field = motion.still_field(GRID)
-    motion.estimate_motion(current.samples, previous.samples, terrain, BLOCK_AT, field)
+    motion.estimate_motion(current.samples, previous.samples, status, BLOCK_AT, field)
     assert np.abs(field[1, 2] / motion.STEPS - shift).max() <= 0.25
 
 
@@ -148,7 +148,7 @@ def moved(previous, side, ring, steps):
 
 @pytest.mark.parametrize("side", [8, 16])
 def test_prediction_equals_its_reference(side):
-    previous, field = random_canvas(side, 0), motion.still_field(GRID)
+    previous, field = random_padded(side, 0), motion.still_field(GRID)
     field[1, 2] = [(-13, 21), (-13, 21), (16, -32), (3, 0), (-380, 380)]
     patch = np.zeros((prediction.PATCH_ROWS, 32), np.float32)
     prediction.predict(previous, BLOCK_AT, 0, side, 4, field, patch)
@@ -164,7 +164,7 @@ def test_prediction_equals_its_reference(side):
 
 
 def fused(frame, moved, holds, side, cell, noise):
-    """The block, from the frame, the moved previous frame and the terrain, each with its ring."""
+    """The block, from the frame, the moved previous frame and the status map, with their rings."""
     spreading, seams = fusion.weights(side, cell)
     sharp, soft = spreading[:, :, 8 - cell : 8 + side + cell].astype(float)
     kind = holds[::cell, ::cell]
@@ -176,8 +176,8 @@ def fused(frame, moved, holds, side, cell, noise):
         fusion.RING_EVIDENCE * (cell_means((frame - moved) ** 2, cell) - power),
         fusion.MISMATCH_EVIDENCE * (power - dither),
     )
-    wrongness = max((power - dither)[known].mean(), 0)
-    mismatch = np.where(known, mismatch, mismatch * wrongness / (wrongness + fusion.GUESS_VARIANCE))
+    misfit = max((power - dither)[known].mean(), 0)
+    mismatch = np.where(known, mismatch, mismatch * misfit / (misfit + fusion.GUESS_VARIANCE))
     stripes = cell + np.arange(-cell, side + cell).clip(0, side - 1) // 4 * 4 + 2
     energies = (soft.T @ (each * known) @ soft for each in (power, dither, error, detail))
     power, dither, error, detail = (each[stripes] for each in energies)
@@ -196,15 +196,15 @@ def fused(frame, moved, holds, side, cell, noise):
 
 @pytest.mark.parametrize(("side", "cell"), [(16, 4), (8, 4), (16, 8), (8, 1)])
 def test_fusion_equals_its_reference_to_within_rounding(side, cell):
-    previous, terrain = random_canvas(side, 0, 60, 160), random_terrain(1)
-    current = previous + random_canvas(side, 2, 0, 30)
-    patches = (around(each, side, cell) for each in (current, previous, by_pixel(terrain, side)))
+    previous, status = random_padded(side, 0, 60, 160), random_status(1)
+    current = previous + random_padded(side, 2, 0, 30)
+    patches = (around(each, side, cell) for each in (current, previous, by_pixel(status, side)))
     expected = fused(*patches, side, cell, 60.0)
-    fusion.fuse(current, previous, terrain, BLOCK_AT, side, cell, 60.0, motion.still_field(GRID))
+    fusion.fuse(current, previous, status, BLOCK_AT, side, cell, 60.0, motion.still_field(GRID))
     assert np.abs(around(current, side, 0) - expected).max() < 0.55
 
 
-def test_scratches_are_unflipped_and_the_rest_is_kept():
+def test_bit_errors_are_unflipped_and_the_rest_is_kept():
     truth = (np.add.outer(np.arange(16), 3 * np.arange(32)) + 60).astype(np.uint8)
     received, repaired = truth.copy(), truth + 9
     received[[0, 7, 15], [0, 8, 15]] ^= np.array([128, 64, 128], np.uint8)

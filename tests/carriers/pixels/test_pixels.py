@@ -46,8 +46,8 @@ def test_cells_equal_their_reference(shape):
             halves = [0, 0]
             for line in cell[: max(shape[0] - top, 0)]:
                 for half, quad in enumerate((line & 254).view("<u4").tolist()):
-                    stirred = (halves[half] ^ quad) * 0x9E3779B1 % 2**32
-                    halves[half] = stirred ^ stirred >> 15
+                    hashed = (halves[half] ^ quad) * 0x9E3779B1 % 2**32
+                    halves[half] = hashed ^ hashed >> 15
             assert digests[block, word] == halves[0] | halves[1] << 32
     assert np.array_equal(cells.write([plane], ~bits)[0], plane ^ 1)
 
@@ -157,7 +157,7 @@ def test_bit_errors_above_the_lowest_bit_spare_the_copy(link, scene):
     plane = marked.planes[0].copy()
     plane[21::16, 5::16] ^= 64
     ((picture, copy),) = link.receive([replace(marked, planes=(plane, *marked.planes[1:]))])
-    assert picture.damage.scratched[1:].all() and not picture.damage.blocks[0].any()
+    assert picture.damage.bit_errors[1:].all() and not picture.damage.blocks[0].any()
     assert same_planes(copy, sent)
 
 
@@ -185,7 +185,7 @@ def test_video_with_no_copy_is_refused(link, scene, size, filler):
 
 
 def test_a_long_video_with_no_copy_is_refused_early(link, scene, monkeypatch):
-    monkeypatch.setattr(nodes, "PATIENCE", 3)
+    monkeypatch.setattr(nodes, "FRAMES_TO_FIND_COPY", 3)
     with pytest.raises(StreamditherError, match="first 3 frames"):
         link.receive(scene(32, 32, 5))
 
