@@ -36,7 +36,6 @@ class Axis:
 
 def read_axis(option: Option[Any], written: object, folder: Path) -> Axis:
     """From a list, one value, `"all"` of an option's choices, or `{from, to, step}`."""
-    is_share = option.accepts.startswith("a share")
     if isinstance(written, dict):
         values: list[Any] = _span({fold(key): value for key, value in written.items()})
     else:
@@ -48,11 +47,11 @@ def read_axis(option: Option[Any], written: object, folder: Path) -> Axis:
     refuse_absurd(len(values))
     levels: dict[str, Level] = {}
     for value in values:
-        level = _level(option, value, folder, is_share)
+        level = _level(option, value, folder)
         if level.label in levels:
             raise StreamditherError(f"{level.label} is listed twice")
         levels[level.label] = level
-    return Axis(tuple(levels.values()), is_share)
+    return Axis(tuple(levels.values()), option.is_share)
 
 
 def located(option: Option[Any], value: object, folder: Path) -> object:
@@ -73,14 +72,15 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
 
 
-def _level(option: Option[Any], value: object, folder: Path, is_share: bool) -> Level:
+def _level(option: Option[Any], value: object, folder: Path) -> Level:
     setting = located(option, value, folder)
     checked = option.parse(setting)
     if isinstance(checked, bool):
         return Level(setting, str(checked).lower(), None)
     if isinstance(checked, int | float | Fraction):
         number = checked if isinstance(checked, int) else float(checked)
-        return Level(setting, f"{100 * number:.10g}%" if is_share else f"{number:.12g}", number)
+        label = f"{100 * number:.10g}%" if option.is_share else f"{number:.12g}"
+        return Level(setting, label, number)
     words = value if isinstance(value, list) else [checked if checked in option.choices else value]
     return Level(setting, printable(",".join(map(str, words))), None)
 

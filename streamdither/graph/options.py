@@ -38,6 +38,7 @@ class Option(Generic[Value]):
     locate: Callable[[str, Path], str] | None = None
     choices: tuple[str, ...] = ()
     name: str = ""
+    is_share: bool = False
 
     def __set_name__(self, owner: type, attribute: str) -> None:
         self.name = fold(attribute)
@@ -105,7 +106,7 @@ def share(default: Default, help: str, *, most: float = 1) -> Option[float | Def
             log.warning("a bare 1 means 100%; write 1% for one in a hundred")
         return part
 
-    return Option(default, help, f"a share, 0% to {most:.0%}", parse)
+    return Option(default, help, f"a share, 0% to {most:.0%}", parse, is_share=True)
 
 
 def seconds(default: Default, help: str) -> Option[Fraction | Default]:

@@ -39,6 +39,7 @@ class Halftone(Node):
     """Dither to black and white, to a few levels, or to a palette."""
 
     name = "halftone"
+    chunkable = True
 
     method = options.choice("floyd-steinberg", "how the dots are placed", among=METHODS)
     matrix = _file_or_inline(
@@ -118,4 +119,9 @@ class Halftone(Node):
         yield from map(self.process, frames)
 
     def process(self, frame: Frame) -> Frame:
-        return self._halftoner.dither(frame)
+        dithered = self._halftoner.dither(frame)
+        self._palette_used = dithered.palette
+        return dithered
+
+    def settled(self) -> dict[str, object]:
+        return {"colors": None, "palette": self._palette_used} if self.colors else {}

@@ -17,6 +17,7 @@ class InverseHalftone(Node):
     """Turn dithered frames back into continuous tone."""
 
     name = "inverse-halftone"
+    chunkable = True
 
     method = options.choice(
         "auto", "how to undither; auto examines the dots and picks", among=METHOD_OPTIONS

@@ -16,6 +16,7 @@ from streamdither.picture.aspect import size_in_square_pixels
 class _Filter(Node):
     """Changes each frame by itself, and the clip's samples in the same way."""
 
+    chunkable = True
     _change: Callable[[Frame], Frame] | None = None
 
     def _changing(self, clip: Clip, change: Callable[[Frame], Frame]) -> Clip:
