@@ -32,8 +32,9 @@ FLARE = 0.1
 
 def to_light(coded: ArrayLike, precision: type = np.float32) -> NDArray[Any]:
     """sRGB's curve; both sides run from 0 to 1."""
-    value: NDArray[Any] = np.asarray(coded, precision)
-    return np.where(value <= 0.04045, value / 12.92, ((value + 0.055) / 1.055) ** 2.4)
+    value: Floats = np.asarray(coded, precision)
+    light: Floats = np.where(value <= 0.04045, value / 12.92, ((value + 0.055) / 1.055) ** 2.4)
+    return light
 
 
 def oklab(light: Floats) -> Floats:
