@@ -17,8 +17,36 @@ TIMES = [Fraction(number, 25) for number in range(FRAMES)]
 NODES = all_nodes().values()
 FILTERS = [node for node in NODES if node.inputs and node.outputs]
 
-# Settings without which a node would do nothing, or would refuse the made-up clip.
-SETTINGS = {"scale": {"width": 40}, "adjust": {"gamma": 2}, "extract": {"required": False}}
+
+def dithered_copy(shrink, channels):
+    return [("scale", {"shrink": shrink}), ("halftone", {"levels": 16, "channels": channels})]
+
+
+def watermarked(carrier, shrink, channels):
+    embed = {"inputs": ["made-up", "halftone"], "carrier": carrier}
+    return [*dithered_copy(shrink, channels), ("embed", embed), ("channel", {"loss": 0.2})]
+
+
+ENCODED = [("encode", {})]
+RECEIVED = [*watermarked("pixels", 4, "planes"), ("extract", {})]
+RESTORED = [*RECEIVED, ("inverse-halftone", {"inputs": "extract.copy", "method": "gaussian"})]
+
+# For each node, its cases: the nodes that make the input that it is for, and its own settings.
+CASES = {
+    "adjust": [([], {"gamma": 2})],
+    "channel": [([], {"loss": 0.2})],
+    "conceal": [(RESTORED, {"inputs": ["extract.picture", "inverse-halftone"]})],
+    "decode": [([*ENCODED, ("packet-loss", {"loss": 0.1})], {"whole_copy": True})],
+    "embed": [(dithered_copy(4, "planes"), {"inputs": ["made-up", "halftone"]})],
+    "extract": [
+        (watermarked(*kind), {"whole_copy": whole})
+        for kind in (("pixels", 4, "planes"), ("pixels", 2, "grey"), ("spread", 8, "grey"))
+        for whole in (False, True)
+    ],
+    "inverse-halftone": [([("halftone", {})], {})],
+    "packet-loss": [(ENCODED, {"loss": 0.2})],
+    "scale": [([], {"width": 40})],
+}
 
 
 def every(nodes):
@@ -75,15 +103,6 @@ def contents(item):
     return [plane.tobytes() for plane in item.planes] if isinstance(item, Frame) else item.units
 
 
-def feed(graph, port):
-    if port.carries == "packets":
-        return graph.add("encode", inputs="made-up")
-    if port.name == "copy":
-        graph.add("scale", inputs="made-up", shrink=4)
-        return graph.add("halftone", channels="planes", levels=16)
-    return "made-up"
-
-
 @every(NODES)
 def test_it_is_declared_in_full(node):
     assert node.name == fold(node.name)
@@ -108,12 +127,20 @@ def test_it_refuses_nonsense_in_any_option_and_closes_unopened(node):
     node().close()
 
 
-@every(FILTERS)
-def test_it_gives_what_it_announced_on_time_and_the_same_in_every_run(node):
+@pytest.mark.parametrize(
+    ("node", "feeders", "settings"),
+    [
+        pytest.param(node, *case, id=node.name)
+        for node in FILTERS
+        for case in CASES.get(node.name, [([], {})])
+    ],
+)
+def test_it_gives_what_it_announced_on_time_and_the_same_in_every_run(node, feeders, settings):
     graph = Graph()
     graph.add(MadeUp)
-    inputs = [feed(graph, port) for port in node.inputs]
-    graph.add(node, name="subject", inputs=inputs, **SETTINGS.get(node.name, {}))
+    for feeder, its_settings in feeders:
+        graph.add(feeder, **its_settings)
+    graph.add(node, name="subject", **settings)
     inspectors = [
         graph.add(
             InspectPackets if port.carries == "packets" else Inspect, inputs=f"subject.{port.name}"

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from streamdither.frame import Format
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Source
+from streamdither.picture.convert import convert
 
 KEPT = Path(__file__).parent / "kept"
 
@@ -132,3 +134,29 @@ def test_files_of_format_version_1_still_open(link, name, lost, checksums):
     assert [np.flatnonzero(picture.damage.blocks).tolist() for picture, _ in received] == lost
     dots = (b"".join(plane.tobytes() for plane in copy.planes) for _, copy in received)
     assert list(map(zlib.crc32, dots)) == checksums
+
+
+def save_copy(source, sink):
+    graph = Graph()
+    graph.add("source", path=source)
+    graph.add("extract", whole_copy=True)
+    graph.add("sink", inputs="extract.copy", path=sink)
+    graph.run()
+
+
+@pytest.mark.parametrize("name", ["pixels-1.png", "pixels-1.y4m", "spread-1.avi"])
+def test_a_sink_saves_the_copy_as_it_was_sent(link, tmp_path, caplog, name):
+    saved = tmp_path / ("copy.png" if name.endswith("png") else "copy.mkv")
+    save_copy(KEPT / name, saved)
+    assert "foreseen" not in caplog.text
+    received = link.receive(read(KEPT / name), whole_copy=True)
+    for got, (_, copy) in zip(read(saved), received, strict=True):
+        shown = convert(got, Format.RGB) if got.format is Format.INDEXED else got
+        assert shown.format is copy.format
+        assert all(map(np.array_equal, shown.planes, copy.planes))
+
+
+def test_a_copy_that_could_not_be_foreseen_gets_a_warning(link, scene, caplog):
+    marked, _ = link.protect(scene(48, 32), copy=(2, 4, "grey"))
+    link.receive(marked, whole_copy=True)
+    assert "1 copies differ in size or format" in caplog.text

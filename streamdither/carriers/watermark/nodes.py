@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,19 @@ CARRIERS = ("pixels", "spread")
 KEY_HELP = "keys the spread carrier's watermark; the receiver needs the same"
 USUAL_SHRINK = 4
 FRAMES_TO_FIND_COPY = 120  # frames that may pass before the first sign of a copy
+FRAMES_SAMPLED = 3
+UNMARKED = "%d of %d frames bear no readable copy, and were left as they came"
+UNFORESEEN = (
+    "%d copies differ in size or format from what could be foreseen, and a sink converts them;"
+    " read them from a file that has one kind of copy"
+)
+
+
+@dataclass(frozen=True)
+class WatermarkedClip(Clip):
+    """Lets an `extract` in the same graph declare the copy. It still reads only the pixels."""
+
+    header: Header = field(kw_only=True)
 
 
 class Embed(Node):
@@ -60,7 +73,8 @@ class Embed(Node):
 
             self._carrier, fragile = SpreadCarrier(shape, self.key, self.strength), None
         self._packing, self._frames = self._carrier.packing(self._header), 0
-        return replace(picture, fragile=fragile, marked=True, halftoning=None, sample=None)
+        marked = replace(picture, fragile=fragile, marked=True, halftoning=None, sample=None)
+        return WatermarkedClip(**vars(marked) | {"header": self._header})
 
     def _describe(self, picture: Clip, copy: Clip) -> Header:
         if copy.halftoning is None or copy.halftoning.dot_size != 1:
@@ -94,8 +108,7 @@ class Embed(Node):
 class Extract(Node):
     """Find the damage and the hidden copy, from the pixels alone, whichever the carrier.
 
-    The copy's size and format are known only from its frames. Where none is needed or none
-    arrived, the frame is a blank that is all damage.
+    Where no copy is needed or none arrived, that port's frame is a blank that is all damage.
     """
 
     name = "extract"
@@ -107,22 +120,32 @@ class Extract(Node):
     )
 
     def open(self, clip: Clip) -> tuple[Clip, Clip]:
-        from streamdither.carriers.pixels.carrier import PixelsCarrier
-
         clip = _unindexed(clip)
         self._shape, self._format = (clip.height, clip.width), clip.format
-        self._carriers: dict[str, PixelsCarrier | SpreadCarrier] = {
-            "pixels": PixelsCarrier(self._shape, clip.format, always_unpack=self.whole_copy)
-        }
+        self._carriers: dict[str, PixelsCarrier | SpreadCarrier] = {}
         self._found: str | None = None
-        self._frames = self._unmarked = self._damaged = self._short_of_copy = 0
+        self._frames = self._unmarked = self._damaged = self._short_of_copy = self._unforeseen = 0
         self._grid = cells(self._shape, BLOCK)
         self._probes = probe_blocks(self._grid)
-        height, width = size = cells(self._shape, USUAL_SHRINK)
-        blank = [np.zeros(cells(size, step), np.uint8) for step in subsamplings(clip.format)]
-        self._blank = merge(blank, clip.format)
+        self._shrink, self._copy_format = self._foresee_copy(clip)
+        height, width = size = cells(self._shape, self._shrink)
+        blank = [np.zeros(cells(size, step), np.uint8) for step in subsamplings(self._copy_format)]
+        self._blank = merge(blank, self._copy_format)
         picture = replace(clip, fragile=None, halftoning=None, sample=None)
-        return picture, replace(picture, width=width, height=height, has_alpha=False)
+        copy = replace(picture, width=width, height=height, format=self._copy_format)
+        return picture, replace(copy, has_alpha=False)
+
+    def _foresee_copy(self, clip: Clip) -> tuple[int, Format]:
+        """Its shrink and format. Repair goes by each frame's own, and so is spared the sampling."""
+        if isinstance(clip, WatermarkedClip):
+            return clip.header.shrink, clip.format if clip.header.has_colour else Format.GREY
+        if self.whole_copy and clip.sample:
+            scout = Extract(key=self.key, whole_copy=True)
+            scout.open(replace(clip, sample=None))
+            for frame, copy in map(scout.process, clip.sample(FRAMES_SAMPLED)):
+                if copy.halftoning:
+                    return shrink_between(frame, copy), copy.format
+        return USUAL_SHRINK, clip.format
 
     def run(self, frames: Iterator[Frame]) -> Iterator[tuple[Frame, Frame]]:
         for frame in frames:
@@ -136,11 +159,9 @@ class Extract(Node):
             found = f"{self._damaged} of {blocks} blocks damaged" if self._damaged else "no damage"
             log.info("found a copy in the %s carrier, and %s", self._found, found)
         if self._unmarked:
-            log.warning(
-                "%d of %d frames bear no readable copy, and were left as they came",
-                self._unmarked,
-                self._frames,
-            )
+            log.warning(UNMARKED, self._unmarked, self._frames)
+        if self._unforeseen and self.whole_copy:
+            log.warning(UNFORESEEN, self._unforeseen)
 
     def process(self, frame: Frame) -> tuple[Frame, Frame]:
         from streamdither.picture.convert import convert
@@ -161,21 +182,17 @@ class Extract(Node):
             return replace(frame, damage=damage), self._no_copy(frame)
         copy = extraction.copy
         self._short_of_copy += copy.damage is not None
-        wanted = Region(damage.blocks | self._probes, BLOCK // shrink_between(frame, copy))
-        return replace(frame, damage=damage), replace(
-            copy, wanted=None if self.whole_copy else wanted
-        )
+        shrink = shrink_between(frame, copy)
+        self._unforeseen += (shrink, copy.format) != (self._shrink, self._copy_format)
+        wanted = None if self.whole_copy else Region(damage.blocks | self._probes, BLOCK // shrink)
+        return replace(frame, damage=damage), replace(copy, wanted=wanted)
 
     def _receive(self, frame: Frame) -> "Extraction | None":
         if min(self._shape) < BLOCK:
             return None
         for name in sorted(CARRIERS, key=lambda name: name != self._found):
             if name not in self._carriers:
-                from streamdither.carriers.spread.carrier import SpreadCarrier
-
-                self._carriers[name] = SpreadCarrier(
-                    self._shape, self.key, always_unpack=self.whole_copy
-                )
+                self._carriers[name] = self._open_carrier(name)
             if extraction := self._carriers[name].extract(frame):
                 self._found = name
                 return extraction
@@ -183,18 +200,20 @@ class Extract(Node):
                 break
         return None
 
+    def _open_carrier(self, name: str) -> "PixelsCarrier | SpreadCarrier":
+        from streamdither.carriers.pixels.carrier import PixelsCarrier
+        from streamdither.carriers.spread.carrier import SpreadCarrier
+
+        if name == "pixels":
+            return PixelsCarrier(self._shape, self._format, always_unpack=self.whole_copy)
+        return SpreadCarrier(self._shape, self.key, always_unpack=self.whole_copy)
+
     def _no_copy(self, frame: Frame) -> Frame:
         everywhere = np.ones(self._grid, np.bool_)
-        return Frame(
-            self._blank,
-            self._format,
-            frame.number,
-            frame.time,
-            frame.duration,
-            frame.colour,
-            damage=Region(everywhere, BLOCK // USUAL_SHRINK),
-            wanted=Region(~everywhere, BLOCK // USUAL_SHRINK),
-        )
+        side = BLOCK // self._shrink
+        blank = Frame(self._blank, self._copy_format, frame.number, frame.time, frame.duration)
+        damage, wanted = Region(everywhere, side), Region(~everywhere, side)
+        return replace(blank, colour=frame.colour, damage=damage, wanted=wanted)
 
     def _insist_on_a_copy(self, where: str) -> None:
         if self.required and not self._found:
