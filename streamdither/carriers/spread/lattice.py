@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from streamdither.carriers.watermark.scramble import noise
 from streamdither.frame import BLOCK, Format, Frame, Plane
+from streamdither.picture.colour import LUMA_WEIGHTS
 from streamdither.picture.planes import cells
 
 Floats = NDArray[np.float32]
@@ -18,7 +19,7 @@ CELL = 8
 CELL_BITS = 8
 BLOCK_BITS = CELL_BITS * (BLOCK // CELL) ** 2
 MID_BAND = [(u, total - u) for total in (2, 3, 4) for u in range(total + 1)]
-LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)  # JPEG's
+JPEG_LUMA = np.array(LUMA_WEIGHTS["bt601"], np.float32)
 LIMITED_RANGE = (16, 235)
 MOST_STRAYING = 25  # mean square
 CLIPPING_ROUNDS = 16
@@ -94,7 +95,7 @@ def _bounds(pixels: Floats, limited: bool) -> tuple[Floats, Floats]:
 
 
 def _luma(pixels: Floats) -> Floats:
-    return pixels[..., 0] if pixels.shape[-1] == 1 else pixels @ LUMA_WEIGHTS
+    return pixels[..., 0] if pixels.shape[-1] == 1 else pixels @ JPEG_LUMA
 
 
 def _dct_pattern(u: int, v: int) -> NDArray[np.float64]:

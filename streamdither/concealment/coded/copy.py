@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from streamdither.frame import Plane
 from streamdither.h264.headers import MACROBLOCK, Sequence
+from streamdither.halftoning.ordered.masks import bayer
 from streamdither.picture.planes import cells
 from streamdither.scanline.jit import kernel
 
@@ -20,7 +21,7 @@ Dots = NDArray[np.int32]  # (3, 2 * rows, 2 * columns); U and V fill the top lef
 Means = NDArray[np.float32]
 
 MISSING, STILL, CODED = 0, 1, 2  # what is known of a tile
-BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
+BAYER = bayer(4)
 MID_GREY = 128
 
 
