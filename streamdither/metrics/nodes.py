@@ -18,9 +18,7 @@ FIGURES = {
     "uiqi": ("uiqi",),
     "flicker": ("flicker",),
 }
-PSNR_CAP = (
-    60.0  # dB; the most that one frame counts for, so that perfect frames cannot carry a mean
-)
+PSNR_CAP = 60.0  # dB; the most that a frame counts for, so that perfect ones cannot carry a mean
 
 
 @dataclass

@@ -54,6 +54,4 @@ def _error_of_all_planes(reference: Frame, picture: Frame, luma: SquaredError) -
     if reference.format is Format.RGB:
         return squared_error(reference.planes[0], picture.planes[0])
     errors = [luma, *map(squared_error, reference.planes[1:], picture.planes[1:])]
-    return SquaredError(
-        sum(error.squared for error in errors), sum(error.samples for error in errors)
-    )
+    return SquaredError(sum(each.squared for each in errors), sum(each.samples for each in errors))

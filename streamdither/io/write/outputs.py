@@ -10,6 +10,7 @@ from fractions import Fraction
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 from streamdither.errors import StreamditherError
 from streamdither.files import PendingFile, check_output
@@ -20,7 +21,7 @@ from streamdither.io.names import NumberedName
 from streamdither.io.write.encodings import matroska_keeps_aspect
 from streamdither.io.write.tracks import Tracks
 from streamdither.io.write.writer import OutputSpec, Writer
-from streamdither.io.write.y4m import Y4mPipeWriter
+from streamdither.io.write.y4m import Y4mWriter
 from streamdither.picture.aspect import size_in_square_pixels
 from streamdither.picture.background import WHITE, flatten_dots
 from streamdither.picture.convert import resize
@@ -138,11 +139,14 @@ class _File:
             self._writer.close()
 
 
-class _StandardOutput(Y4mPipeWriter):
+class _StandardOutput(Y4mWriter):
     def __init__(self, spec: OutputSpec) -> None:
         if os.isatty(1):
             raise StreamditherError("standard output is a terminal; pipe it into another program")
         super().__init__(spec)
+
+    def _open(self) -> BinaryIO:
+        return os.fdopen(1, "wb", buffering=0, closefd=False)
 
     def commit(self) -> None:
         """What went down a pipe has gone."""

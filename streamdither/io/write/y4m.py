@@ -1,7 +1,6 @@
 """YUV4MPEG2: a line of text, then bare planes. It is the format of pipes between video tools."""
 
 import logging
-import os
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
@@ -59,13 +58,6 @@ class Y4mWriter(Writer):
             f" {MATRIX_TAG}{colour.matrix[2:]}\n"
         )
         return MAGIC + fields.encode()
-
-
-class Y4mPipeWriter(Y4mWriter):
-    """Y4M on standard output."""
-
-    def _open(self) -> BinaryIO:
-        return os.fdopen(1, "wb", buffering=0, closefd=False)
 
 
 def _planes(frame: Frame, first: Frame) -> tuple[Plane, ...]:
