@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from streamdither.graph.node import Node, Port
     from streamdither.halftoning.api import halftone
     from streamdither.inverse.api import inverse_halftone
+    from streamdither.live.preview import preview
+    from streamdither.parallel.chunks import run_in_chunks
 
 __version__ = "0.1.0"
 
@@ -25,6 +27,8 @@ __all__ = [
     "halftone",
     "inverse_halftone",
     "options",
+    "preview",
+    "run_in_chunks",
 ]
 
 # Imported on first use, since numba and PyAV take longer to load than `--help` may.
@@ -38,6 +42,8 @@ _HOMES = {
     "StreamditherError": "errors",
     "halftone": "halftoning.api",
     "inverse_halftone": "inverse.api",
+    "preview": "live.preview",
+    "run_in_chunks": "parallel.chunks",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.processes"]
+pytest_plugins = ["tests.processes", "tests.sweeps"]
 
 ROOT = Path(__file__).parent.parent
 
@@ -16,6 +16,13 @@ ROOT = Path(__file__).parent.parent
 def hear_ctrl_c():
     """A shell starts its background jobs deaf to Ctrl-C, and their children inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # nohup does the like
+
+
+@pytest.fixture(autouse=True)
+def close_before_returning(monkeypatch):
+    """A failed run leaves a slow thread to close its node later, and tests look at once."""
+    monkeypatch.setattr("streamdither.graph.runner.PATIENCE", 60)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Fixtures for programs that run while a test watches them."""
 
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -23,6 +24,16 @@ def eventually():
         return outcome
 
     return wait
+
+
+class PressCtrlC:
+    """A task for a worker, which must be able to import it."""
+
+    size = 1
+
+    def __call__(self, progress):
+        signal.raise_signal(signal.SIGINT)
+        return "went on"
 
 
 class Running:

@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class _AboveTheBar(logging.Handler):
         kind = "warning: " if record.levelno == logging.WARNING else ""
         # A file's name can hold line breaks and terminal escapes.
         text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in record.getMessage())
-        tqdm.write(f"streamdither: {kind}{text}", file=sys.stderr)
+        with suppress(OSError):  # the terminal has closed
+            tqdm.write(f"streamdither: {kind}{text}", file=sys.stderr)
 
 
 def show_messages() -> None:
@@ -59,7 +60,8 @@ def progress_bar(label: str, unit: str = "frame") -> Iterator["Progress"]:
         yield advance
     finally:
         if bar is not None:
-            bar.close()
+            with suppress(OSError):
+                bar.close()
 
 
 def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[Any]":

@@ -6,17 +6,18 @@ from collections import Counter
 from pathlib import Path
 
 from streamdither.cli import console
-from streamdither.cli.workers import add_worker_arguments, open_executor
+from streamdither.cli.workers import add_worker_arguments
 from streamdither.errors import StreamditherError
 from streamdither.experiment.definition import Experiment, read_seeds
 from streamdither.experiment.folder import Folder
-from streamdither.experiment.plan import Plan
+from streamdither.experiment.plan import SweepPlan
 from streamdither.experiment.recipe import Recipe
 from streamdither.experiment.report.worst import worst_frames
 from streamdither.experiment.results import Results
 from streamdither.experiment.sheets import write_sheets
 from streamdither.experiment.sweep import sweep, unfinished
 from streamdither.files import shipped
+from streamdither.parallel.workers import open_executor
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ def execute(arguments: argparse.Namespace) -> int:
         console.hush()
     if not (arguments.out or arguments.dry_run):
         raise StreamditherError("name a folder for the results with --out DIR")
-    plan = Plan(_experiment(arguments))
+    plan = SweepPlan(_experiment(arguments))
     recipes = [run.recipe for run in plan.runs]
     tally = plan.experiment.synopsis()
     if arguments.out:
@@ -102,14 +103,14 @@ def _split(setting: str) -> tuple[str, str]:
     return option, value
 
 
-def _run(plan: Plan, folder: Folder, arguments: argparse.Namespace, tally: str) -> Results:
+def _run(plan: SweepPlan, folder: Folder, arguments: argparse.Namespace, tally: str) -> Results:
     from streamdither.experiment.report.page import Report
 
     def complete(recipes: list[Recipe], label: str) -> dict[str, str]:
         with console.progress_bar(label, "run") as progress:
             return sweep(unfinished(recipes, folder), folder, executor, progress)
 
-    with open_executor(arguments) as executor:
+    with open_executor(arguments.jobs, arguments.scheduler) as executor:
         folder.begin()
         log.info("%s", tally)
         failures = complete([run.recipe for run in plan.runs], plan.experiment.name)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from streamdither.cli.process import import_numba
 from streamdither.errors import StreamditherError, blaming
 from streamdither.files import PendingFile
 from streamdither.graph.graph import Graph
-from streamdither.graph.runner import Result
+from streamdither.graph.runner import Progress, Result
 
 REPORT_VERSION = 1
 
@@ -41,7 +42,12 @@ def prepare(graph: Graph, arguments: argparse.Namespace) -> None:
     apply_settings(graph, arguments.set)
 
 
-def run_job(graph: Graph, arguments: argparse.Namespace, label: str) -> Result:
+def run_job(
+    graph: Graph,
+    arguments: argparse.Namespace,
+    label: str,
+    run: Callable[[Graph, Progress], Result] = Graph.run,
+) -> Result:
     """Run a graph under a progress bar, and tell the user what came of it."""
     prepare(graph, arguments)
     import_numba()
@@ -49,7 +55,7 @@ def run_job(graph: Graph, arguments: argparse.Namespace, label: str) -> Result:
         # Claimed first, so that a report that cannot be written costs no run.
         report = arguments.report and stack.enter_context(_claim_report(graph, arguments))
         with console.progress_bar(label) as progress:
-            result = graph.run(progress)
+            result = run(graph, progress)
         if report:
             with blaming(f"cannot write {arguments.report}"):
                 report.write_text(report_text(result), encoding="utf-8")

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from types import FrameType
 from typing import NoReturn
@@ -20,6 +21,9 @@ from streamdither.files import discard_unfinished
 log = logging.getLogger(__name__)
 
 FAILED, MISUSED, SIGNALLED = 1, 2, 128
+# Those that ask a process to end, as a closed terminal or a limit on its time does.
+ENDING_NAMES = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGBREAK")
+ENDING_SIGNALS = [getattr(signal, name) for name in ENDING_NAMES if hasattr(signal, name)]
 
 # A command's module has `add_arguments(parser, command)` and `execute(arguments)`, and is
 # imported only when that command is asked for.
@@ -39,7 +43,7 @@ COMMANDS = {
 
 
 class Terminated(BaseException):
-    """SIGTERM, raised in the main thread so that the run unwinds as it does on Ctrl-C."""
+    """A signal's number, raised in the main thread so that the run unwinds as on Ctrl-C."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -48,7 +52,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, _terminate)
+    for number in ENDING_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, _terminate)
     prepare_for_frames()
     show_messages()
     try:
@@ -68,13 +74,14 @@ def main() -> NoReturn:
     except (KeyboardInterrupt, Terminated) as stop:
         kept = getattr(stop, "__notes__", ["nothing was written, and existing files are unchanged"])
         log.error("stopped; %s", "; ".join(kept))
-        status = SIGNALLED + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+        status = SIGNALLED + (stop.args[0] if isinstance(stop, Terminated) else signal.SIGINT)
     if status == 0:
         gc.freeze()  # a last collection would take longer than dithering a photograph does
         sys.exit(0)
     # A thread may still be compiling or decoding, and would crash an orderly shutdown.
     discard_unfinished()
-    sys.stderr.flush()
+    with suppress(OSError):
+        sys.stderr.flush()
     os._exit(status)
 
 
@@ -116,5 +123,8 @@ def _overview() -> argparse.ArgumentParser:
     return parser
 
 
-def _terminate(_signal: int, _frame: FrameType | None) -> NoReturn:
-    raise Terminated
+def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
+    # A terminal and its shell each send one, and the second must not cut the clearing up short.
+    for each in ENDING_SIGNALS:
+        signal.signal(each, lambda *_: None)
+    raise Terminated(number)

@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from streamdither.cli import endpoints
 from streamdither.cli.flags import add_flags, given_flags
 from streamdither.cli.job import add_job_arguments, run_job
 from streamdither.errors import StreamditherError
@@ -35,23 +34,20 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.list_cameras:
         _list_cameras()
         return
-    from streamdither.live.preview import Preview
+    from streamdither.live.preview import preview
 
-    run_job(Preview.of(_graph_for(arguments)), arguments, "preview")
+    run_job(_graph_for(arguments), arguments, "preview", preview)
 
 
 def _graph_for(arguments: argparse.Namespace) -> Graph:
+    from streamdither.live.preview import make_live
+
     source, ours = arguments.source, shipped("pipelines")
     usual = "repair-stream" if scheme_of(source or "") == "rtp" else "preview"
     graph = Graph.load(arguments.pipeline or ours[usual])
-    declared = graph.nodes.get("source")
-    if source is None and (declared is None or declared.type.name == "source"):
-        source = declared.settings.get("path", "camera:") if declared else "camera:"
-    elif source is not None and source.isdecimal() and not Path(source).exists():
+    if source is not None and source.isdecimal() and not Path(source).exists():
         source = f"camera:{source}"
-    if source is not None:
-        endpoints.attach_source(graph, source, play=True)
-    endpoints.attach_window(graph)
+    make_live(graph, source)
     if not arguments.pipeline and graph.nodes["source"].type.name in ("pattern", "playback"):
         graph.set("sink.labels", LABELS_WITHOUT_CAMERA)
 

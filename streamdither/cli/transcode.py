@@ -6,13 +6,14 @@ from pathlib import Path
 from streamdither.cli import console
 from streamdither.cli.batch import is_batch, run_batch
 from streamdither.cli.carriers import CARRIERS, likely_carriers
-from streamdither.cli.chunked import add_chunk_arguments, chunked_if_asked
 from streamdither.cli.endpoints import add_link_arguments, attach
 from streamdither.cli.flags import add_flags, given_flags
 from streamdither.cli.job import add_job_arguments, run_job
+from streamdither.cli.workers import add_worker_arguments
 from streamdither.errors import StreamditherError
 from streamdither.files import shipped
 from streamdither.graph.graph import Graph
+from streamdither.graph.runner import Progress, Result
 from streamdither.textfile import fold
 
 BATCH_COMMANDS = ("dither", "undither")
@@ -37,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     )
     if takes_many:
         parser.add_argument("--extension", help="the format of the files written into a folder")
-        add_chunk_arguments(parser)
+        add_worker_arguments(
+            parser, "cut a long video at its keyframes, and use this many processes"
+        )
     if command in SENDING_COMMANDS:
         parser.add_argument(
             "--carrier",
@@ -52,11 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    def run(graph: Graph, progress: Progress) -> Result:
+        if arguments.command not in BATCH_COMMANDS or arguments.jobs is arguments.scheduler is None:
+            return graph.run(progress)
+        from streamdither.parallel.chunks import run_in_chunks
+
+        return run_in_chunks(graph, progress, jobs=arguments.jobs, scheduler=arguments.scheduler)
+
     def convert(source: str, sink: str) -> None:
         graph = _graph_for(arguments, source, sink)
         attach(graph, source, sink, arguments)
-        graph = chunked_if_asked(graph, arguments)
-        console.show_result(run_job(graph, arguments, Path(sink).name))
+        console.show_result(run_job(graph, arguments, Path(sink).name, run))
 
     if arguments.command in BATCH_COMMANDS and is_batch(arguments.inputs, arguments.output):
         if arguments.report:

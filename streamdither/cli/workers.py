@@ -1,15 +1,9 @@
 """The flags that choose where tasks run."""
 
 import argparse
-from typing import TYPE_CHECKING
 
 from streamdither.errors import StreamditherError
-from streamdither.graph import options
-
-if TYPE_CHECKING:
-    from streamdither.parallel.executor import Executor
-
-MOST_JOBS = 1024
+from streamdither.parallel.workers import JOBS
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser, jobs_help: str) -> None:
@@ -22,18 +16,8 @@ def add_worker_arguments(parser: argparse.ArgumentParser, jobs_help: str) -> Non
     )
 
 
-def open_executor(arguments: argparse.Namespace) -> "Executor":
-    from streamdither.graph.runner import usable_cores
-    from streamdither.parallel.cluster import Cluster
-    from streamdither.parallel.pool import Pool
-
-    if arguments.scheduler is not None:
-        return Cluster(arguments.scheduler)
-    return Pool(arguments.jobs or usable_cores())
-
-
 def _jobs(written: str) -> int:
     try:
-        return options.integer(1, "", least=1, most=MOST_JOBS).parse(written)
+        return JOBS.parse(written)
     except StreamditherError as error:
         raise argparse.ArgumentTypeError(str(error)) from None

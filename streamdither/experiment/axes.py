@@ -25,7 +25,7 @@ class Level(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Axis:
+class GridAxis:
     levels: tuple[Level, ...]
     is_share: bool = False
 
@@ -34,7 +34,7 @@ class Axis:
         return all(level.number is not None for level in self.levels)
 
 
-def read_axis(option: Option[Any], written: object, folder: Path) -> Axis:
+def read_axis(option: Option[Any], written: object, folder: Path) -> GridAxis:
     """From a list, one value, `"all"` of an option's choices, or `{from, to, step}`."""
     if isinstance(written, dict):
         values: list[Any] = _span({fold(key): value for key, value in written.items()})
@@ -51,7 +51,7 @@ def read_axis(option: Option[Any], written: object, folder: Path) -> Axis:
         if level.label in levels:
             raise StreamditherError(f"{level.label} is listed twice")
         levels[level.label] = level
-    return Axis(tuple(levels.values()), option.is_share)
+    return GridAxis(tuple(levels.values()), option.is_share)
 
 
 def located(option: Option[Any], value: object, folder: Path) -> object:

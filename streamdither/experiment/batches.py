@@ -16,7 +16,7 @@ from streamdither.parallel.one_core import run_on_one_core
 MOST_RUNS = 32  # bounds a task's memory, and the work that a stop throws away
 
 
-class Findings(NamedTuple):
+class RunRecord(NamedTuple):
     """What the nodes of one run reported, and the processor time that each took."""
 
     reports: dict[str, dict[str, Any]]
@@ -32,7 +32,7 @@ class Batch:
     def size(self) -> int:
         return len(self.recipes)
 
-    def __call__(self, progress: Progress) -> list[Findings]:
+    def __call__(self, progress: Progress) -> list[RunRecord]:
         if self.release != __version__:
             raise StreamditherError(
                 f"a worker has streamdither {__version__}; install {self.release} on all of them"
@@ -44,7 +44,7 @@ class Batch:
             shared = {own: names[fingerprint] for own, fingerprint in recipe.fingerprints.items()}
             reports = {own: result.reports.get(name, {}) for own, name in shared.items()}
             seconds = {own: result.node_seconds[name] for own, name in shared.items()}
-            findings.append(Findings(reports, seconds))
+            findings.append(RunRecord(reports, seconds))
         return findings
 
     def halves(self) -> tuple["Batch", "Batch"]:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from streamdither.channel.nodes import LossyLink
 from streamdither.errors import StreamditherError, blaming, unknown
-from streamdither.experiment.axes import Axis, located, read_axis, refuse_absurd
+from streamdither.experiment.axes import GridAxis, located, read_axis, refuse_absurd
 from streamdither.files import find_file
 from streamdither.graph import options
 from streamdither.graph.graph import Graph
@@ -47,7 +47,7 @@ class Experiment:
     seeds: list[int]
     metrics: tuple[str, ...]
     fixed: dict[str, object]  # what was set for every run, as it was written
-    grid: dict[str, Axis] = field(default_factory=dict)
+    grid: dict[str, GridAxis] = field(default_factory=dict)
     report: dict[str, str] = field(default_factory=dict)
 
     @classmethod

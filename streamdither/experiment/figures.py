@@ -3,23 +3,23 @@
 from itertools import zip_longest
 from typing import NamedTuple
 
-from streamdither.experiment.batches import Findings
+from streamdither.experiment.batches import RunRecord
 from streamdither.experiment.probes import Features
 
 
-class Look(NamedTuple):
+class MetricStyle(NamedTuple):
     title: str
     decimals: int
     more_is_better: bool = True
 
 
 QUALITY = {
-    "psnr": Look("PSNR of luma (dB)", 2),
-    "psnr_all": Look("PSNR of all planes (dB)", 2),
-    "psnr_damaged": Look("PSNR of the damaged area (dB)", 2),
-    "ssim": Look("SSIM", 4),
-    "uiqi": Look("UIQI", 4),
-    "flicker": Look("Flicker", 2, more_is_better=False),
+    "psnr": MetricStyle("PSNR of luma (dB)", 2),
+    "psnr_all": MetricStyle("PSNR of all planes (dB)", 2),
+    "psnr_damaged": MetricStyle("PSNR of the damaged area (dB)", 2),
+    "ssim": MetricStyle("SSIM", 4),
+    "uiqi": MetricStyle("UIQI", 4),
+    "flicker": MetricStyle("Flicker", 2, more_is_better=False),
 }
 DRAWN = {"loss": "loss_drawn", "burst": "burst_drawn"}
 BITS = ("video_bits", "copy_bits", "parity_bits")
@@ -29,7 +29,7 @@ COMMON = ("frames", *QUALITY, *DRAWN.values(), *BITS, "seconds")
 PER_FRAME = (*QUALITY, DRAWN["loss"], *BITS)
 
 
-def figures_of(findings: Findings, measure: str) -> dict[str, float]:
+def figures_of(findings: RunRecord, measure: str) -> dict[str, float]:
     """The common figures that the run has, then its nodes' other numbers as `node.name`."""
     figures: dict[str, float] = {"frames": len(findings.reports[measure]["per_frame"]["psnr"])}
     judges = (measure, Features.name)
@@ -49,7 +49,7 @@ def figures_of(findings: Findings, measure: str) -> dict[str, float]:
     return figures | {"seconds": sum(times.values())} | times
 
 
-def series_of(findings: Findings, measure: str) -> dict[str, list[float | None]]:
+def series_of(findings: RunRecord, measure: str) -> dict[str, list[float | None]]:
     """Those of `PER_FRAME` that the run has, frame by frame."""
     series = dict(findings.reports[measure]["per_frame"])
     frames = len(series["psnr"])

@@ -9,9 +9,9 @@ from typing import Any
 
 from streamdither import __version__
 from streamdither.errors import StreamditherError, blaming
-from streamdither.experiment.batches import Findings
+from streamdither.experiment.batches import RunRecord
 from streamdither.experiment.definition import Variant
-from streamdither.experiment.plan import Plan
+from streamdither.experiment.plan import SweepPlan
 from streamdither.files import PendingFile
 
 FOLDER_VERSION = 1  # of the manifest, the runs' records and the CSV files together
@@ -22,7 +22,7 @@ LIBRARIES = ("av", "numba", "numpy", "opencv-python", "pillow")
 class Folder:
     """Each finished run is a file of its own, written whole, so a kill spoils nothing."""
 
-    def __init__(self, path: Path, plan: Plan, *, force: bool = False) -> None:
+    def __init__(self, path: Path, plan: SweepPlan, *, force: bool = False) -> None:
         """Check that the sweep may use the folder. Nothing is written before `begin`."""
         self.path = path
         self._plan = plan
@@ -51,14 +51,14 @@ class Folder:
             self._write_manifest()
             (self.path / "runs").mkdir(exist_ok=True)
 
-    def find(self, key: str) -> Findings | None:
+    def find(self, key: str) -> RunRecord | None:
         """A finished run's findings. One that is unreadable or from other versions is done anew."""
         record = _read_json(self.path / "runs" / f"{key}.json")
         if record.get("version") != FOLDER_VERSION or record.get("versions") != self._versions:
             return None
-        return Findings(record["reports"], record["seconds"])
+        return RunRecord(record["reports"], record["seconds"])
 
-    def keep(self, key: str, findings: Findings) -> None:
+    def keep(self, key: str, findings: RunRecord) -> None:
         record = {"version": FOLDER_VERSION, "versions": self._versions, **findings._asdict()}
         self.write(f"runs/{key}.json", json.dumps(record).encode())
 

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 
 from streamdither.errors import StreamditherError
-from streamdither.experiment.axes import Axis, Level, printable, refuse_absurd
+from streamdither.experiment.axes import GridAxis, Level, printable, refuse_absurd
 from streamdither.experiment.definition import (
     CLIP,
     FEATURES,
@@ -18,7 +18,7 @@ from streamdither.experiment.definition import (
     seed_targets,
 )
 from streamdither.experiment.probes import Features
-from streamdither.experiment.recipe import Inputs, Recipe
+from streamdither.experiment.recipe import InputHashes, Recipe
 from streamdither.graph.graph import Graph
 from streamdither.graph.wiring import Declaration, wire
 
@@ -33,19 +33,19 @@ class Run:
         return ", ".join(f"{axis} {level.label}" for axis, level in self.levels.items())
 
 
-class Plan:
+class SweepPlan:
     """Every run of an experiment, in the order of the results. Making one checks them all."""
 
     def __init__(self, experiment: Experiment) -> None:
         refuse_absurd(experiment.count())
         self.experiment = experiment
-        self.inputs = Inputs()
+        self.inputs = InputHashes()
         self.axes = {CLIP: _clip_axis(experiment.clips)}
         if experiment.variants[0].name:
             variants = (Level(each, printable(each.name), None) for each in experiment.variants)
-            self.axes[VARIANT] = Axis(tuple(variants))
+            self.axes[VARIANT] = GridAxis(tuple(variants))
         self.axes |= experiment.grid
-        self.axes[SEED] = Axis(tuple(Level(seed, str(seed), seed) for seed in experiment.seeds))
+        self.axes[SEED] = GridAxis(tuple(Level(seed, str(seed), seed) for seed in experiment.seeds))
         for variant in experiment.variants:
             _check_pipeline(variant.graph)
         points = product(*(axis.levels for axis in self.axes.values()))
@@ -95,7 +95,7 @@ def _check_pipeline(graph: Graph) -> None:
             )
 
 
-def _clip_axis(clips: list[Path]) -> Axis:
+def _clip_axis(clips: list[Path]) -> GridAxis:
     if not clips:
         raise StreamditherError("there is nothing to run it on; name some clips or images after it")
     for clip in clips:
@@ -107,4 +107,4 @@ def _clip_axis(clips: list[Path]) -> Axis:
     names = Counter(clip.name for clip in clips)
     labels = (clip.name if names[clip.name] == 1 and clip.name else str(clip) for clip in clips)
     pairs = zip(clips, labels, strict=True)
-    return Axis(tuple(Level(clip, printable(label), None) for clip, label in pairs))
+    return GridAxis(tuple(Level(clip, printable(label), None) for clip, label in pairs))

@@ -11,7 +11,7 @@ from streamdither.errors import blaming
 from streamdither.graph.wiring import Declaration
 
 
-class Inputs:
+class InputHashes:
     """The files that runs read. A run is known by their contents, so they may move."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Recipe:
     fingerprints: dict[str, str]
 
     @classmethod
-    def of(cls, declared: dict[str, Declaration], ends: Iterable[str], inputs: Inputs) -> Self:
+    def of(cls, declared: dict[str, Declaration], ends: Iterable[str], inputs: InputHashes) -> Self:
         """The nodes named `ends` and all that feeds them, from a graph that has no cycle."""
         recipe = cls({}, {})
         for name in ends:
@@ -47,7 +47,7 @@ class Recipe:
         """
         return "r" + _digest(list(self.fingerprints.items()))
 
-    def _include(self, name: str, declared: dict[str, Declaration], inputs: Inputs) -> None:
+    def _include(self, name: str, declared: dict[str, Declaration], inputs: InputHashes) -> None:
         if name in self.nodes:
             return
         node = declared[name]

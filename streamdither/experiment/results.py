@@ -12,13 +12,13 @@ from streamdither.experiment.definition import CLIP, SEED, VARIANT
 from streamdither.experiment.estimates import Estimate
 from streamdither.experiment.figures import COMMON, QUALITY, figures_of, series_of
 from streamdither.experiment.folder import Folder
-from streamdither.experiment.plan import Plan, Run
+from streamdither.experiment.plan import Run, SweepPlan
 
 Place = dict[str, int]  # some axes, each with the index of one of its levels
 
 
 class Results:
-    def __init__(self, plan: Plan, folder: Folder, failures: dict[str, str]) -> None:
+    def __init__(self, plan: SweepPlan, folder: Folder, failures: dict[str, str]) -> None:
         self.plan, self.folder, self.failures = plan, folder, failures
         self.axes = plan.axes
         self._shape = tuple(len(axis.levels) for axis in self.axes.values())

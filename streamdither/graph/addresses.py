@@ -10,15 +10,15 @@ from streamdither.graph.wiring import Declaration
 FILE_OPTIONS = ("path", "force")  # these go with the file, when something else takes its place
 
 
-def addressed(node: Declaration, address: object) -> Declaration:
+def addressed(node: Declaration, address: object, for_files: str | None = None) -> Declaration:
     """The source or the sink for the address. Only text can be other than a file."""
     if isinstance(address, str) and (claims := _claims(address, is_source=not node.type.inputs)):
         fitting = (kind for kind in claims if _carries(kind) == _carries(node.type))
         kind = next(fitting, next(iter(claims)))
         return retyped(node, kind, **claims[kind])
     written = node.stands_in_for or node.type
-    kind = find_node(written.for_files) if written.for_files else written
-    return retyped(node, kind, path=address)
+    for_files = for_files or written.for_files
+    return retyped(node, find_node(for_files) if for_files else written, path=address)
 
 
 def retyped(node: Declaration, kind: type[Node], /, **settings: object) -> Declaration:

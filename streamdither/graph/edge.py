@@ -10,7 +10,7 @@ class Aborted(BaseException):
     """Unwinds a node's thread when the run has failed elsewhere. No node should catch it."""
 
 
-class Turn:
+class CoreLease:
     """A node's hold on one of the cores, which it keeps for as long as it has work.
 
     With more busy threads than cores, they would evict each other's data from the caches, and
@@ -42,7 +42,7 @@ class Edge(Iterator[Any]):
     """
 
     def __init__(
-        self, capacity: int, changed: threading.Condition, writer: Turn, reader: Turn
+        self, capacity: int, changed: threading.Condition, writer: CoreLease, reader: CoreLease
     ) -> None:
         self.taken = 0
         self._capacity, self._changed = capacity, changed

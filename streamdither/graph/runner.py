@@ -11,7 +11,7 @@ from typing import Any
 from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Clip
 from streamdither.graph.closing import closing_all
-from streamdither.graph.edge import Aborted, Edge, Turn
+from streamdither.graph.edge import Aborted, CoreLease, Edge
 from streamdither.graph.wiring import Outlet, Step
 
 Progress = Callable[[int, int | None], None]
@@ -42,7 +42,7 @@ def run_steps(
     steps: list[Step], progress: Progress | None = None, cores: int | None = None
 ) -> Result:
     started = time.perf_counter()
-    run = _Run(cores or usable_cores(), QUEUED_PIXELS // len(steps))
+    run = _Execution(cores or usable_cores(), QUEUED_PIXELS // len(steps))
     with closing_all() as closers:
         closers.append(run.close)
         for step in steps:
@@ -59,7 +59,9 @@ def run_steps(
 class _Worker(threading.Thread):
     """Moves one node's items. It is a daemon so that a stuck decoder cannot hold up an exit."""
 
-    def __init__(self, step: Step, fail: Callable[[BaseException], None]) -> None:
+    def __init__(
+        self, step: Step, fail: Callable[[BaseException], None], go: threading.Event
+    ) -> None:
         super().__init__(name=step.name, daemon=True)
         self.step = step
         self.inputs: list[Edge] = []
@@ -68,12 +70,13 @@ class _Worker(threading.Thread):
         self.upstream: set[_Worker] = set()
         self.paced_by: list[_Worker] = []  # for a live source: the nodes after it, in order
         self.inputs_changed = threading.Condition()
-        self.turn = Turn()
+        self.turn = CoreLease()
         self.seconds = 0.0
         self.finished = threading.Event()  # a join that Ctrl-C interrupts can lose the thread
-        self._fail = fail
+        self._fail, self._go = fail, go
 
     def run(self) -> None:
+        self._go.wait()
         try:
             with self.turn, blaming(self.step.name):
                 self._pump()
@@ -120,20 +123,21 @@ class _Worker(threading.Thread):
                 self.step.node.close()
         else:
             # Closing a file under a thread that is still using it could crash.
-            threading.Thread(target=self.close, daemon=True).start()
+            threading.Thread(target=self.close, name="closing", daemon=True).start()
 
 
-class _Run:
+class _Execution:
     def __init__(self, cores: int, pixels_a_queue: int) -> None:
         self.workers: list[_Worker] = []
         self._cores, self._pixels_a_queue = threading.Semaphore(cores), pixels_a_queue
         self._clips: dict[Outlet, Clip] = {}
         self._ending = threading.Event()
+        self._go = threading.Event()  # no frame moves before Ctrl-C can be answered
         self._failures: list[BaseException] = []
 
     def open(self, step: Step) -> None:
         """Open a node whose feeders are open, and connect it to them."""
-        worker = _Worker(step, self._fail)
+        worker = _Worker(step, self._fail, self._go)
         self.workers.append(worker)
         step.node.ending = self._ending
         with blaming(step.name):
@@ -150,7 +154,7 @@ class _Run:
                 raise TypeError(f"{step.name}: open() must describe its output")
             self._clips[Outlet(step.name, index)] = clip
         if not (step.node.waits or self._is_live()):
-            worker.turn = Turn(self._cores)
+            worker.turn = CoreLease(self._cores)
         self._connect(worker)
 
     def _is_live(self) -> bool:
@@ -198,6 +202,7 @@ class _Run:
             self._wait(progress)
 
     def _wait(self, progress: Progress) -> None:
+        self._go.set()
         last = self.workers[-1].step
         expected = self._clips[last.feeds[0][0]].length if last.feeds else None
         for worker in self.workers:
@@ -220,6 +225,7 @@ class _Run:
             for edge in worker.inputs:
                 edge.abort()
         self._ending.set()
+        self._go.set()
 
     def close(self) -> None:
         self._abort()

@@ -23,7 +23,7 @@ V4L2_DEVICES = Path("/sys/class/video4linux")
 NO_CAMERA = "no camera was found; plug one in, or give `pattern` or a file as the source"
 
 
-class Camera(NamedTuple):
+class Device(NamedTuple):
     number: int
     name: str
     address: str  # as the input device takes it
@@ -38,7 +38,7 @@ class Driver:
     mode_listing: Mapping[str, str]  # options that make the device log its modes and stop
     options: Mapping[str, str] = field(default_factory=dict)
 
-    def cameras(self) -> list[Camera]:
+    def cameras(self) -> list[Device]:
         if self.format == "v4l2":
             return _v4l2_cameras()
         try:
@@ -52,14 +52,14 @@ class Driver:
             if "video" in device.media_types and not device.description.startswith("Capture screen")
         ]
         return [
-            Camera(number, device.description, form.format(device.name))
+            Device(number, device.description, form.format(device.name))
             for number, device in enumerate(filming)
         ]
 
-    def find(self, wanted: str | None) -> Camera:
+    def find(self, wanted: str | None) -> Device:
         """By number, path, or any part of the name. Without one, the first."""
         if wanted and wanted.startswith("/"):
-            return Camera(0, wanted, wanted)
+            return Device(0, wanted, wanted)
         cameras = self.cameras()
         if not cameras:
             raise StreamditherError(NO_CAMERA)
@@ -74,7 +74,7 @@ class Driver:
             raise StreamditherError(f"there is no camera {wanted!r}; choose from {listing}")
         return min(matches, key=lambda camera: len(camera.name))
 
-    def sizes(self, camera: Camera) -> list[str]:
+    def sizes(self, camera: Device) -> list[str]:
         """FFmpeg tells a camera's modes only in its log."""
         level = av.logging.get_level()
         av.logging.set_level(av.logging.INFO)
@@ -88,7 +88,7 @@ class Driver:
         return [f"{width}x{height}" for width, height in sorted(sizes)]
 
     def open(
-        self, camera: Camera, size: tuple[int, int] | None, rate: Fraction | None
+        self, camera: Device, size: tuple[int, int] | None, rate: Fraction | None
     ) -> InputContainer:
         """The nearest mode to that asked for, or to 640x480 at 30. A faster one can be thinned."""
         for mode in self._modes(size, rate):
@@ -113,10 +113,10 @@ class Driver:
             modes.insert(0, modes[0] | {"input_format": "mjpeg"})
         return [each for place, each in enumerate(modes) if each not in modes[:place]]
 
-    def _open(self, camera: Camera, mode: Mapping[str, str]) -> InputContainer:
+    def _open(self, camera: Device, mode: Mapping[str, str]) -> InputContainer:
         return av.open(camera.address, format=self.format, options={**self.options, **mode})
 
-    def _explained(self, camera: Camera, error: av.FFmpegError, *, chosen: bool) -> str:
+    def _explained(self, camera: Device, error: av.FFmpegError, *, chosen: bool) -> str:
         if error.errno == errno.EBUSY:
             return f"{camera.name} is busy; close the program that is using it"
         if error.errno in (errno.EACCES, errno.EPERM):
@@ -139,13 +139,13 @@ DRIVERS = {
     ),
     "darwin": Driver(
         "avfoundation",
-        "allow your terminal in System Settings > Privacy & Security > Camera",
+        "allow your terminal in System Settings > Privacy & Security > Device",
         {"video_size": "2x2"},  # it lists its modes when it refuses one
         {"pixel_format": "nv12"},
     ),
     "win32": Driver(
         "dshow",
-        "allow desktop apps in Settings > Privacy & security > Camera",
+        "allow desktop apps in Settings > Privacy & security > Device",
         {"list_options": "true"},
         {"rtbufsize": "64M"},  # the default holds less than one raw 1080p frame
     ),
@@ -156,7 +156,7 @@ def this_system() -> Driver:
     return DRIVERS.get(sys.platform, DRIVERS["linux"])
 
 
-def _v4l2_cameras() -> list[Camera]:
+def _v4l2_cameras() -> list[Device]:
     """From sysfs, since FFmpeg's list leaves out the cameras that the user may not open."""
     cameras = []
     for entry in V4L2_DEVICES.glob("video*"):
@@ -165,5 +165,5 @@ def _v4l2_cameras() -> list[Camera]:
             if int((entry / "index").read_text()) == 0:
                 name = (entry / "name").read_text(errors="replace").strip()
                 number = int(entry.name.removeprefix("video"))
-                cameras.append(Camera(number, name, f"/dev/{entry.name}"))
+                cameras.append(Device(number, name, f"/dev/{entry.name}"))
     return sorted(cameras)

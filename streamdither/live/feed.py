@@ -79,7 +79,7 @@ class Feed:
         return time.monotonic() - self._newest[1].moment > self._silence
 
 
-class Reader:
+class FeedReader:
     """The frames that one graph takes from a feed, numbered and timed from zero."""
 
     def __init__(self, feed: Feed) -> None:

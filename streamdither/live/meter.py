@@ -9,7 +9,7 @@ import numpy as np
 
 from streamdither.frame import Format
 from streamdither.live.feed import Stamp
-from streamdither.live.overlay import Panel, has_dots
+from streamdither.live.overlay import LabelledFrame, has_dots
 from streamdither.metrics.psnr import psnr
 from streamdither.picture.convert import convert
 
@@ -32,7 +32,7 @@ class Meter:
         self._delays: list[float] = []
         self._histogram = np.zeros(LONGEST_DELAY + 1, np.int64)
 
-    def count(self, panels: Sequence[Panel], stamp: Stamp | None) -> None:
+    def count(self, panels: Sequence[LabelledFrame], stamp: Stamp | None) -> None:
         now = time.monotonic()
         self.shown += 1
         if self.shown > WARM_UP and self._last_shown is not None:
@@ -63,7 +63,7 @@ class Meter:
             figures |= {"dropped": self._dropped, "delay_ms": median, "delay_ms_99": high}
         return figures
 
-    def _write_line(self, panels: Sequence[Panel]) -> None:
+    def _write_line(self, panels: Sequence[LabelledFrame]) -> None:
         parts = [f"{1 / fmean(self._gaps):.1f} fps"] if self._gaps else []
         if self._delays:
             parts += [f"delay {fmean(self._delays):.0f} ms", f"dropped {self._dropped}"]
@@ -72,7 +72,7 @@ class Meter:
         self.line, self._gaps, self._delays = " | ".join(parts), [], []
 
 
-def _qualities(panels: Sequence[Panel]) -> list[str]:
+def _qualities(panels: Sequence[LabelledFrame]) -> list[str]:
     """The luma PSNR, against the first panel, of each other one that is a picture of its size."""
     reference = panels[0].frame
     rivals = [

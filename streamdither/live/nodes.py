@@ -1,10 +1,12 @@
 """The camera, its stand-ins, and the window."""
 
 import logging
+import os
 import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +15,13 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
+from streamdither.graph.wiring import Declaration
 from streamdither.io.nodes import Source
 from streamdither.limits import check_frame_size
-from streamdither.live.feed import Feed, Reader
+from streamdither.live.feed import Feed, FeedReader
+from streamdither.network.nodes import RtpSource
 from streamdither.network.pacing import Pacer
+from streamdither.picture.panel_nodes import ALL, Panels
 
 if TYPE_CHECKING:
     from streamdither.io.read.normalise import ReadSettings
@@ -31,6 +36,7 @@ CAMERA_SILENCE = 5  # seconds; on some systems that is all there is to tell of a
 CLOSING_PATIENCE = 1  # seconds to wait for a read that is under way
 PAUSE_TICK = 0.02
 LEAST_ROOM = 200
+WATCHED_BACKLOG = 5  # seconds; whoever watches a stream would sooner lose frames than time
 
 
 def scheme_of(name: str) -> str | None:
@@ -89,7 +95,7 @@ class LiveSource(Node):
         rate = min(self.fps or given.rate, given.rate)
         clip = Clip(width, height, format, rate, None, given.colour, given.pixel_aspect, live=True)
         self.feed = Feed(self.silence)
-        self._reader, self._stopping = Reader(self.feed), threading.Event()
+        self._reader, self._stopping = FeedReader(self.feed), threading.Event()
 
         def fill_feed() -> None:
             with closing(captured):
@@ -119,8 +125,15 @@ class Camera(LiveSource):
     """Film with a camera."""
 
     name = "camera"
+    addresses, for_files = "camera(:(?P<device>.*))?", "playback"
     device = options.text(None, "its number, its path or a part of its name; else the first")
     silence = CAMERA_SILENCE
+
+    @classmethod
+    def settings_for(cls, address: str) -> dict[str, object] | None:
+        if "\0" not in address and re.match(r"/dev/(video\d|v4l/)", os.path.realpath(address)):
+            return {"device": address}
+        return super().settings_for(address)
 
     def capture(self, settings: "ReadSettings") -> "Capture":
         from streamdither.live import capture, devices
@@ -137,10 +150,11 @@ class Camera(LiveSource):
         return clip, frames
 
 
-class Pattern(LiveSource):
+class PatternSource(LiveSource):
     """Make a moving test pattern, in real time."""
 
     name = "pattern"
+    addresses, for_files = "pattern", "playback"
     _needs_pacing = True
 
     def capture(self, settings: "ReadSettings") -> "Capture":
@@ -154,6 +168,7 @@ class Playback(LiveSource):
     """Play a stream's URL, or a file at its own pace, as if it were a camera."""
 
     name = "playback"
+    addresses = f"(?P<path>({'|'.join(LIVE_SCHEMES)})://.*)"
     path = options.path("the file or URL to play")
     start = Source.start
     loop = options.flag(True, "play a file again and again")
@@ -175,10 +190,11 @@ class Playback(LiveSource):
         return capture
 
 
-class Window(Node):
+class WindowSink(Node):
     """Show pictures in a window, side by side. A file is shown at its own pace."""
 
     name = "window"
+    addresses, for_files = "window", "sink"
     inputs = (Port("pictures", repeats=True),)
     outputs = ()
     waits = True
@@ -191,6 +207,22 @@ class Window(Node):
     frames = options.integer(None, "close after showing this many", least=1)
 
     _viewer: "Viewer | None" = None
+
+    @classmethod
+    def fitted(cls, name: str, nodes: dict[str, Declaration]) -> dict[str, Declaration]:
+        """It takes over a `panels` node's work, since it must fit them to the screen."""
+        nodes, window = dict(nodes), nodes[name]
+        feeder = nodes.get(window.inputs[0]) if len(window.inputs) == 1 else None
+        if feeder and feeder.type is Panels and feeder.settings.get("view", ALL) == ALL:
+            readers = [node for node in nodes.values() if feeder.name in node.inputs]
+            if readers == [window]:
+                settings = {"labels": feeder.settings.get("labels", ())} | window.settings
+                nodes[name] = replace(
+                    window, inputs=nodes.pop(feeder.name).inputs, settings=settings
+                )
+        for node in [node for node in nodes.values() if node.type is RtpSource]:
+            nodes[node.name] = replace(node, settings={"backlog": WATCHED_BACKLOG} | node.settings)
+        return nodes
 
     def open_viewer(self) -> "Viewer":
         from streamdither.live.viewer import Viewer
@@ -217,10 +249,10 @@ class Window(Node):
             self.ending.wait()
 
     def process(self, *frames: Frame) -> None:
-        from streamdither.live.overlay import Panel
+        from streamdither.live.overlay import LabelledFrame
 
         assert self._viewer
-        panels = list(map(Panel, self._labels, frames))
+        panels = list(map(LabelledFrame, self._labels, frames))
         if self._clip.live:
             # A decoder cannot skip frames, so a window that lags behind one must.
             self._viewer.offer(panels)

@@ -21,12 +21,12 @@ HELP_WIDTH = 400
 SCALE_STEP = 1 / 4  # so that a quarter-size copy, enlarged by whole pixels, fills its panel
 
 
-class Panel(NamedTuple):
+class LabelledFrame(NamedTuple):
     label: str
     frame: Frame
 
 
-class Canvas:
+class Mosaic:
     """A picture of one size for the whole run, so that neither window nor recording jumps."""
 
     def __init__(self, count: int, size: tuple[int, int], room: tuple[int, int]) -> None:
@@ -46,7 +46,7 @@ class Canvas:
         self.width = even(max(self._columns * width * scale, min(LEAST_WIDTH, room[0])))
         self.height = self._rows * (LINE + even(height * scale))
 
-    def draw(self, panels: Sequence[Panel]) -> Plane:
+    def draw(self, panels: Sequence[LabelledFrame]) -> Plane:
         """All the panels in their grid, or one alone, above room for the status."""
         picture = np.full((self.height + STATUS_LINES * LINE, self.width, 3), BACKGROUND, np.uint8)
         columns, rows = (self._columns, self._rows) if len(panels) > 1 else (1, 1)

@@ -12,22 +12,26 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Clip, Frame
+from streamdither.graph.addresses import addressed, retyped
+from streamdither.graph.closing import closing_all
 from streamdither.graph.graph import Graph
 from streamdither.graph.node import Node
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import wire
+from streamdither.io.nodes import Source
 from streamdither.live.feed import Feed
 from streamdither.live.knobs import Knob, Nodes, knobs_for
 from streamdither.live.meter import WARM_UP
-from streamdither.live.nodes import LiveSource, Window
-from streamdither.live.overlay import Panel
-from streamdither.live.recording import Tap
+from streamdither.live.nodes import LiveSource, WindowSink
+from streamdither.live.overlay import LabelledFrame
+from streamdither.live.recording import FeedSource
 from streamdither.live.viewer import Viewer
 
 log = logging.getLogger(__name__)
@@ -39,45 +43,46 @@ TICK = 0.02  # seconds
 SWITCH_INTERVAL = 1e-4
 
 
-class Preview(Graph):
-    """A graph whose `source` is live and whose `sink` is a window."""
-
-    @classmethod
-    def of(cls, graph: Graph) -> Graph:
-        """The graph with keys, if its ends allow. RTP has no newest frame to start again from."""
-        source, sink = graph.nodes["source"].type, graph.nodes["sink"].type
-        if not (issubclass(source, LiveSource) and issubclass(sink, Window)):
-            return graph
-        preview = cls(graph.description)
-        preview.nodes, preview.flags = graph.nodes, graph.flags
-        return preview
-
-    def run(self, progress: Progress | None = None) -> Result:
-        """The window has the figures, so there is no progress to report."""
-        started = time.perf_counter()
-        by_name = {step.name: step.node for step in wire(self.nodes)}
-        source, window = by_name["source"], by_name["sink"]
-        assert isinstance(source, LiveSource) and isinstance(window, Window)
-        with ExitStack() as stack:
-            stack.enter_context(closing(source))
-            clip = source.open()
-            with blaming("window"):
-                viewer = stack.enter_context(closing(window.open_viewer()))
-            session = _Session(self.nodes, source.feed, clip, viewer)
-            stack.callback(session.end)
-            with _quick_switching(), suppress(KeyboardInterrupt):  # as good an end as any
-                session.run(float(source.duration or 0))
-        result = session.result()
-        reports = result.reports | {"sink": viewer.report()}
-        return replace(result, seconds=time.perf_counter() - started, reports=reports)
+def make_live(graph: Graph, source: str | None = None) -> None:
+    """End it in a window. A file comes at its own pace, and with no source it takes a camera."""
+    reading = graph.node("source")
+    if source is None and reading.type is Source:
+        source = str(reading.settings.get("path", "camera:"))
+    if source is not None:
+        graph.nodes["source"] = addressed(reading, source, for_files="playback")
+    graph.nodes["sink"] = retyped(graph.node("sink"), WindowSink)
 
 
-class _Take(Node):
+def preview(graph: Graph, progress: Progress | None = None) -> Result:
+    """Show a graph live, with keys that change its options. The window has the figures."""
+    graph, started = deepcopy(graph), time.perf_counter()
+    make_live(graph)
+    by_name = {step.name: step.node for step in wire(graph.nodes)}
+    source, window = by_name["source"], by_name["sink"]
+    if not isinstance(source, LiveSource):  # RTP has no newest frame to start again from
+        return graph.run(progress)
+    assert isinstance(window, WindowSink)
+    with closing_all() as closers:
+        closers.append(source.close)
+        clip = source.open()
+        with blaming("window"):
+            viewer = window.open_viewer()
+        closers.append(viewer.close)
+        switcher = _Switcher(graph.nodes, source.feed, clip, viewer)
+        closers.append(switcher.end)
+        with _quick_switching(), suppress(KeyboardInterrupt):  # as good an end as any
+            switcher.run(float(source.duration or 0))
+    result = switcher.result()
+    reports = result.reports | {"sink": viewer.report()}
+    return replace(result, seconds=time.perf_counter() - started, reports=reports)
+
+
+class _PreviewRun(Node):
     """One run of the graph, on threads of its own. This node stands in for its window."""
 
     outputs = ()
 
-    def __init__(self, nodes: Nodes, stops: list[str], tap: Tap, viewer: Viewer) -> None:
+    def __init__(self, nodes: Nodes, stops: list[str], tap: FeedSource, viewer: Viewer) -> None:
         super().__init__()
         self._nodes, self.stops = nodes, stops
         self.delivered = 0
@@ -85,13 +90,13 @@ class _Take(Node):
         self.result: Result | None = None
         self.error: BaseException | None = None
         self._tap, self._viewer = tap, viewer
-        self.thread = threading.Thread(target=self._run_graph, name="take", daemon=True)
+        self.thread = threading.Thread(target=self._run_graph, name="preview", daemon=True)
 
     def _run_graph(self) -> None:
         try:
             steps = {step.name: step for step in wire(self._nodes)}
             window = steps["sink"].node
-            assert isinstance(window, Window)
+            assert isinstance(window, WindowSink)
             with blaming("window"):
                 self._labels = window.labels_for(len(steps["sink"].feeds))
             steps["source"].node, steps["sink"].node = self._tap, self
@@ -107,15 +112,15 @@ class _Take(Node):
         self.delivered += 1
         if self.is_on_screen:
             stamp = self._tap.reader.stamps.get(frames[0].number)
-            self._viewer.show(list(map(Panel, self._labels, frames)), stamp)
+            self._viewer.show(list(map(LabelledFrame, self._labels, frames)), stamp)
 
     def retire(self) -> None:
         self.is_on_screen, self._is_retired = False, True
         self.ending.set()
 
 
-class _Session:
-    """Keeps one take on the screen, and at most one more in rehearsal."""
+class _Switcher:
+    """Keeps one run on the screen, and at most one more on standby."""
 
     def __init__(self, nodes: Nodes, feed: Feed, clip: Clip, viewer: Viewer) -> None:
         self._nodes, self._feed, self._clip, self._viewer = nodes, feed, clip, viewer
@@ -126,10 +131,10 @@ class _Session:
         viewer.on_key = self._keys.put
         if self._knobs:
             viewer.more_keys = [*(knob.help for knob in self._knobs), f"{BACK}: one step back"]
-        self._turned = False  # since the last rehearsal began
-        self._takes: list[_Take] = []
-        self._rehearsal: _Take | None = None
-        self._showing = self._start_take(on_screen=True)
+        self._turned = False  # since the last standby run began
+        self._runs: list[_PreviewRun] = []
+        self._standby: _PreviewRun | None = None
+        self._showing = self._start_run(on_screen=True)
 
     def run(self, duration: float) -> None:
         began: float | None = None
@@ -142,21 +147,21 @@ class _Session:
                 return
             with suppress(Empty):
                 self._press(self._keys.get(timeout=TICK))
-            if self._rehearsal:
-                self._judge(self._rehearsal)
+            if self._standby:
+                self._switch_if_ready(self._standby)
             elif self._turned:
-                gc.collect()  # the frames that ended takes still hold
-                self._rehearsal, self._turned = self._start_take(on_screen=False), False
+                gc.collect()  # the frames that ended runs still hold
+                self._standby, self._turned = self._start_run(on_screen=False), False
 
     def end(self) -> None:
         gc.unfreeze()
-        for take in self._takes:
-            take.retire()
+        for run in self._runs:
+            run.retire()
 
     def result(self) -> Result:
-        """Waits for any take that is still compiling, which would crash the program's exit."""
-        for take in self._takes:
-            take.thread.join()
+        """Waits for any run that is still compiling, which would crash the program's exit."""
+        for run in self._runs:
+            run.thread.join()
         if self._showing.error:
             raise self._showing.error
         assert self._showing.result
@@ -168,36 +173,36 @@ class _Session:
             self._in_hand, self._turned = knob, True
             self._viewer.notify(f"preparing {knob.stop}", seconds=math.inf)
 
-    def _start_take(self, *, on_screen: bool) -> _Take:
+    def _start_run(self, *, on_screen: bool) -> _PreviewRun:
         nodes = self._nodes
         for knob in self._knobs:
             nodes = knob.applied_to(nodes)
         stops = [knob.stop for knob in self._knobs]
-        take = _Take(nodes, stops, Tap(self._feed, self._clip), self._viewer)
-        self._takes = [*(each for each in self._takes if each.thread.is_alive()), take]
+        run = _PreviewRun(nodes, stops, FeedSource(self._feed, self._clip), self._viewer)
+        self._runs = [*(each for each in self._runs if each.thread.is_alive()), run]
         if on_screen:
-            self._put_on_screen(take)
-        take.thread.start()
-        return take
+            self._put_on_screen(run)
+        run.thread.start()
+        return run
 
-    def _judge(self, take: _Take) -> None:
-        if take.delivered >= WARM_UP:
+    def _switch_if_ready(self, run: _PreviewRun) -> None:
+        if run.delivered >= WARM_UP:
             self._showing.retire()
-            self._put_on_screen(take)
-            self._rehearsal = None
-        elif not take.thread.is_alive():
-            self._rehearsal = None
-            if take.error and not isinstance(take.error, StreamditherError):
-                raise take.error
-            if take.error and not self._turned:
-                log.warning("%s", take.error)
-                self._viewer.notify(str(take.error))
+            self._put_on_screen(run)
+            self._standby = None
+        elif not run.thread.is_alive():
+            self._standby = None
+            if run.error and not isinstance(run.error, StreamditherError):
+                raise run.error
+            if run.error and not self._turned:
+                log.warning("%s", run.error)
+                self._viewer.notify(str(run.error))
                 for knob, stop in zip(self._knobs, self._showing.stops, strict=True):
                     knob.fall_back(stop)
 
-    def _put_on_screen(self, take: _Take) -> None:
-        self._showing, take.is_on_screen = take, True
-        self._viewer.caption = " | ".join(take.stops)
+    def _put_on_screen(self, run: _PreviewRun) -> None:
+        self._showing, run.is_on_screen = run, True
+        self._viewer.caption = " | ".join(run.stops)
         if not self._turned:
             self._viewer.notify("", seconds=0)
 

@@ -12,19 +12,19 @@ from streamdither.graph.node import Node
 from streamdither.graph.registry import find_node
 from streamdither.graph.runner import run_steps
 from streamdither.graph.wiring import Outlet, Step
-from streamdither.live.feed import Feed, Reader
+from streamdither.live.feed import Feed, FeedReader
 
 _serials = count(1)  # a file that is still being written has no name yet, so none is used twice
 
 
-class Tap(Node):
+class FeedSource(Node):
     """A source that reads a feed which something else fills."""
 
     inputs = ()
 
     def __init__(self, feed: Feed, clip: Clip) -> None:
         super().__init__()
-        self.reader, self._clip = Reader(feed), clip
+        self.reader, self._clip = FeedReader(feed), clip
 
     def open(self) -> Clip:
         return self._clip
@@ -40,7 +40,7 @@ class Recording:
         self.path = _free_name(folder, ".png" if still else ".mp4")
         self._feed = Feed()
         clip = Clip(first.width, first.height, first.format, 1 / first.duration, live=True)
-        tap = Tap(self._feed, replace(clip, still=True, length=1) if still else clip)
+        tap = FeedSource(self._feed, replace(clip, still=True, length=1) if still else clip)
         sink = find_node("sink")(path=self.path)
         steps = [
             Step("window", tap, []),

@@ -31,7 +31,7 @@ MENDS = {
 }
 
 
-class Screen:
+class Display:
     """A window that shows RGB pictures pixel for pixel. One thread at a time may use it."""
 
     def __init__(self) -> None:

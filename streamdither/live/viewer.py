@@ -11,11 +11,12 @@ from typing import Any
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Plane
+from streamdither.graph.closing import closing_all
 from streamdither.live.feed import Stamp
 from streamdither.live.meter import Meter
-from streamdither.live.overlay import Canvas, Panel
+from streamdither.live.overlay import LabelledFrame, Mosaic
 from streamdither.live.recording import Recording
-from streamdither.live.screen import ESCAPE, Screen
+from streamdither.live.screen import ESCAPE, Display
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class Viewer:
     def __init__(self, room: tuple[int, int], folder: Path, frames: int | None) -> None:
         if not folder.is_dir():
             raise StreamditherError(f"there is no folder {folder} for snapshots and recordings")
-        self._screen = Screen()
+        self._screen = Display()
         self._room, self._folder, self._most_frames = room, folder, frames
         self.quitting = threading.Event()
         self.paused = False
@@ -49,8 +50,8 @@ class Viewer:
         self.on_quit: Callable[[], None] = lambda: None
 
         self._meter = Meter()
-        self._canvas = Canvas(1, WAITING_SIZE, WAITING_SIZE)
-        self._panels: Sequence[Panel] = ()
+        self._canvas = Mosaic(1, WAITING_SIZE, WAITING_SIZE)
+        self._panels: Sequence[LabelledFrame] = ()
         self._drawn = self._canvas.draw(())
         self._text_shown: object = None
         self._alone: int | None = None
@@ -59,13 +60,13 @@ class Viewer:
         self._recording: Recording | None = None
         self._writing: list[Recording] = []
         self._refreshed = 0.0
-        self._offered: deque[Sequence[Panel]] = deque(maxlen=1)
+        self._offered: deque[Sequence[LabelledFrame]] = deque(maxlen=1)
         self._woken = threading.Event()
         self._lock = threading.Lock()
         self._ticker = threading.Thread(target=self._tick, name="window keys", daemon=True)
         self._ticker.start()
 
-    def show(self, panels: Sequence[Panel], stamp: Stamp | None = None) -> None:
+    def show(self, panels: Sequence[LabelledFrame], stamp: Stamp | None = None) -> None:
         """Return when the panels are on the screen. During a pause they are passed over."""
         with self._lock:
             if self.paused or self.quitting.is_set():
@@ -74,7 +75,7 @@ class Viewer:
             if not self._panels:
                 frames = [panel.frame for panel in panels]
                 size = max(each.width for each in frames), max(each.height for each in frames)
-                self._canvas = Canvas(len(panels), size, self._room)
+                self._canvas = Mosaic(len(panels), size, self._room)
             self._panels = panels
             self._draw()
             if self._recording:
@@ -84,7 +85,7 @@ class Viewer:
             if self._meter.shown == self._most_frames:
                 self.quitting.set()
 
-    def offer(self, panels: Sequence[Panel]) -> None:
+    def offer(self, panels: Sequence[LabelledFrame]) -> None:
         """Return at once. The panels are shown unless newer ones come while the window is busy."""
         self._offered.append(panels)
         self._woken.set()
@@ -99,11 +100,9 @@ class Viewer:
         """A recording is finished and kept, however the run ended."""
         self.quitting.set()
         self._ticker.join()
-        with self._lock:
-            self._screen.close()
-            for recording in self._writing:
-                recording.stop()
-            self._announce_files(wait=True)
+        with self._lock, closing_all() as closers:
+            closers.append(lambda: self._announce_files(wait=True))
+            closers += (*(recording.stop for recording in self._writing), self._screen.close)
 
     def _tick(self) -> None:
         try:

@@ -15,7 +15,8 @@ from streamdither.files import PendingFile, check_output
 from streamdither.frame import Clip, Frame
 from streamdither.graph.graph import Graph
 from streamdither.graph.node import Node
-from streamdither.graph.runner import Progress, Result
+from streamdither.graph.runner import Progress, Result, run_steps
+from streamdither.graph.wiring import wire
 from streamdither.io.ffmpeg import explaining
 from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.names import NumberedName
@@ -23,7 +24,8 @@ from streamdither.io.nodes import Sink, Source
 from streamdither.parallel.executor import Executor
 from streamdither.parallel.joining import join, part_suffix
 from streamdither.parallel.keyframes import chunks_of, timeline_of
-from streamdither.parallel.stretch import Chunk, Made
+from streamdither.parallel.stretch import Chunk, ChunkResult
+from streamdither.parallel.workers import open_executor
 
 log = logging.getLogger(__name__)
 
@@ -50,34 +52,40 @@ class _FirstFrame(Node):
 
 
 def run_in_chunks(
-    graph: Graph, open_executor: Callable[[], Executor], progress: Progress
+    graph: Graph,
+    progress: Progress | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Like `graph.run`, which it falls back on where the input or the output cannot be cut."""
     try:
-        return _cut_run_and_join(graph, open_executor, progress)
+        return _cut_run_and_join(
+            graph, lambda: open_executor(jobs, scheduler), progress or (lambda *_: None)
+        )
     except _UncuttableError as reason:
         log.warning("running here, in one piece: %s", reason)
     return graph.run(progress)
 
 
 def _cut_run_and_join(
-    graph: Graph, open_executor: Callable[[], Executor], progress: Progress
+    graph: Graph, open_workers: Callable[[], Executor], progress: Progress
 ) -> Result:
     started = time.perf_counter()
     source, sink = _ends_of(graph)
     output = Path(sink.path or "")
-    clip, first = _preview(graph)
+    portable, clip, first = _try_first_frame(graph)
     timeline = timeline_of(clip, source.start, source.fps) if clip.origin else []
     if len(stretches := chunks_of(timeline)) < 2 or timeline[0].time != first.time:
         raise _UncuttableError("the input is short, or lacks keyframes and timestamps to cut it by")
 
-    portable, format = _portable(graph, first), format_of(output)
+    format = format_of(output)
     with PendingFile(output, force=sink.force) as temporary, _folder_by(temporary) as folder:
         chunks = [
             Chunk.of(portable, timeline, frames, folder / f"{frames.start}{part_suffix(format)}")
             for frames in stretches
         ]
-        with open_executor() as executor:
+        with open_workers() as executor:
             made = _run_all(chunks, executor, progress)
         with explaining(f"cannot write {output}"):
             join([each.part for each in made], temporary, format, clip, timeline)
@@ -87,7 +95,10 @@ def _cut_run_and_join(
 
 
 def _ends_of(graph: Graph) -> tuple[Source, Sink]:
-    reading, writing = graph.nodes["source"], graph.nodes["sink"]
+    reading, writing = graph.node("source"), graph.node("sink")
+    for node in graph.nodes.values():
+        if not (node.type.chunkable or node in (reading, writing)):
+            raise _UncuttableError(f"{node.name} needs the whole clip")
     input_file, output = (Path(str(node.settings.get("path"))) for node in (reading, writing))
     if reading.type is not Source or not input_file.is_file():
         raise _UncuttableError("only a video file can be cut into chunks")
@@ -99,27 +110,26 @@ def _ends_of(graph: Graph) -> tuple[Source, Sink]:
     return Source(**reading.settings), sink
 
 
-def _preview(graph: Graph) -> tuple[Clip, Frame]:
-    """Running one frame finds bad options at once, and compiles the kernels for every worker."""
-    trial = deepcopy(graph)
-    trial.nodes["sink"] = replace(trial.nodes["sink"], type=_FirstFrame, settings={})
-    seen = trial.run().reports["sink"]
-    return seen["clip"], seen["frame"]
+def _try_first_frame(graph: Graph) -> tuple[Graph, Clip, Frame]:
+    """Running one frame finds bad options at once, and compiles the kernels for every worker.
 
-
-def _portable(graph: Graph, first: Frame) -> Graph:
-    """The graph with whole paths, and with the palette that it chose for the whole clip."""
+    The graph that is returned has whole paths, and what its nodes chose for the whole clip.
+    """
     portable = deepcopy(graph)
-    for node in portable.nodes.values():
-        node.settings |= {option: str(path) for option, path in node.files_read().items()}
-        if first.palette is not None and node.settings.pop("colors", None):
-            portable.set(f"{node.name}.palette", first.palette)
-    return portable
+    steps = wire(
+        graph.nodes | {"sink": replace(graph.nodes["sink"], type=_FirstFrame, settings={})}
+    )
+    seen = run_steps(steps).reports["sink"]
+    for step in steps:
+        node = portable.nodes[step.name]
+        for option, value in (node.files_read() | step.node.settled()).items():
+            node.set(option, value)
+    return portable, seen["clip"], seen["frame"]
 
 
-def _run_all(chunks: list[Chunk], executor: Executor, progress: Progress) -> list[Made]:
-    starting: dict[int, Made] = {}  # by the number of their first frame
-    stopping: dict[int, Made] = {}  # by that of the next chunk's
+def _run_all(chunks: list[Chunk], executor: Executor, progress: Progress) -> list[ChunkResult]:
+    starting: dict[int, ChunkResult] = {}  # by the number of their first frame
+    stopping: dict[int, ChunkResult] = {}  # by that of the next chunk's
     done = 0
 
     def underway(frames: int) -> None:

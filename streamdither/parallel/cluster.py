@@ -45,7 +45,7 @@ class Cluster(Executor):
         return max(1, int(sum(self._client.nthreads().values())))
 
     def _start(self, task: Task) -> None:
-        future = self._client.submit(_perform, _Sealed(task), self._topic, pure=False)
+        future = self._client.submit(_perform, _OpaqueTask(task), self._topic, pure=False)
         self._running[future.key] = task, future
         future.add_done_callback(lambda ended: self._news.put((ended.key, None)))
 
@@ -90,14 +90,14 @@ class Cluster(Executor):
         self._client.close()  # the scheduler then cancels our tasks
 
 
-class _Sealed:
+class _OpaqueTask:
     """Dask takes dataclasses and lists among a call's arguments apart, looking for futures."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
 
 
-def _perform(sealed: _Sealed, topic: str) -> Outcome:
+def _perform(sealed: _OpaqueTask, topic: str) -> Outcome:
     from distributed import get_worker
 
     worker = get_worker()

@@ -9,7 +9,9 @@ import os
 import signal
 import threading
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 
 from streamdither.files import discard_unfinished
@@ -17,6 +19,7 @@ from streamdither.graph.runner import TICK
 from streamdither.parallel.executor import Executor, Outcome, Task, perform
 
 ATTEMPTS = 2  # a first death may have had nothing to do with the task
+MOST_AWAITED = 60  # Windows cannot wait on more than 63 handles at once
 
 
 class Pool(Executor):
@@ -38,8 +41,12 @@ class Pool(Executor):
 
     def _collect(self) -> list[tuple[Task, Outcome]]:
         self._hand_out()
-        ready = wait(list(self._busy), TICK)
-        ended = (self._hear(line) for line in list(self._busy) if line in ready)
+        lines = list(self._busy)
+        starts = range(0, len(lines), MOST_AWAITED)
+        ready: list[object] = []
+        for start in starts:
+            ready += wait(lines[start : start + MOST_AWAITED], 0 if ready else TICK / len(starts))
+        ended = (self._hear(line) for line in lines if line in ready)
         return [pair for pair in ended if pair]
 
     def _hand_out(self) -> None:
@@ -72,14 +79,9 @@ class Pool(Executor):
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        # Ctrl-C reaches the whole process group. Workers inherit deafness to it, and we stop them.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with theirs, _ctrl_c_held_back():
             process.start()
             self._processes[ours] = process
-        finally:
-            signal.signal(signal.SIGINT, handler)
-            theirs.close()
 
     def _bury(self, line: Connection) -> str:
         process = self._processes.pop(line)
@@ -94,7 +96,22 @@ class Pool(Executor):
             self._bury(line)
 
 
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Where the system allows, a worker inherits this, and so is safe while it starts up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
 def _serve(line: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # it reaches the whole group; the parent stops us
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:

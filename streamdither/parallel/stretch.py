@@ -52,13 +52,13 @@ class Stretch(Source):
                 yield from sample(count)
 
 
-class Made(NamedTuple):
+class ChunkResult(NamedTuple):
     """What came of a chunk."""
 
     part: Part
     result: Result
 
-    def leads_to(self, following: "Made") -> bool:
+    def leads_to(self, following: "ChunkResult") -> bool:
         ours, theirs = self.result.reports["source"], following.result.reports["source"]
         return bool(ours.get("next") == theirs["first"])
 
@@ -93,6 +93,6 @@ class Chunk:
     def size(self) -> int:
         return len(self.frames)
 
-    def __call__(self, progress: Progress) -> Made:
+    def __call__(self, progress: Progress) -> ChunkResult:
         result = self.graph.run(lambda done, _: progress(done, self.size))
-        return Made(Part.read(self.file), result)
+        return ChunkResult(Part.read(self.file), result)

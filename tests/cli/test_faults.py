@@ -75,7 +75,7 @@ def test_a_file_that_cannot_grow_leaves_the_old_one(folder, command):
     assert contents(folder) == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_signal_in_the_middle_of_a_run_leaves_the_old_file(folder, stop):
     before = contents(folder)
     with subprocess.Popen(
@@ -98,6 +98,20 @@ def test_a_signal_in_the_middle_of_a_run_leaves_the_old_file(folder, stop):
         assert status == 128 + stop
         assert "nothing was written" in message
         assert contents(folder) == before
+
+
+def test_a_closed_terminal_leaves_nothing(folder, eventually):
+    """It hangs up, and then no message can be written."""
+    before = contents(folder)
+    ours, theirs = os.openpty()
+    line = [sys.executable, "-m", "streamdither", "damage", "pattern", "out.y4m"]
+    with subprocess.Popen(line, cwd=folder, stderr=theirs) as process:
+        eventually(lambda: list(folder.glob(".*.part")) or process.poll())
+        os.close(ours)
+        os.close(theirs)
+        process.send_signal(signal.SIGHUP)
+    assert process.returncode == 128 + signal.SIGHUP
+    assert contents(folder) == before
 
 
 def test_a_closed_pipe_ends_the_run_without_a_traceback(folder):

@@ -5,7 +5,7 @@ import pytest
 from streamdither.concealment.nodes import METHODS
 from streamdither.errors import StreamditherError
 from streamdither.experiment.definition import Experiment
-from streamdither.experiment.plan import Plan
+from streamdither.experiment.plan import SweepPlan
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def plan(tmp_path, fills, glimpse):
         heading = "" if "pipeline" in text.lower() else 'pipeline = "link.toml"\n'
         heading += "" if "clips" in text.lower() else 'clips = ["clip.mp4"]\n'
         (tmp_path / "trial.toml").write_bytes((heading + text).encode(encoding))
-        return Plan(Experiment.load(tmp_path / "trial.toml"))
+        return SweepPlan(Experiment.load(tmp_path / "trial.toml"))
 
     return make
 
@@ -119,3 +119,20 @@ def test_a_fault_gets_one_line_that_names_it(plan, text, message):
     with pytest.raises(StreamditherError, match=message) as fault:
         plan(text)
     assert "\n" not in str(fault.value)
+
+
+def test_a_variant_of_a_pipeline_has_the_keys_of_the_same_graph_written_out(plan, tmp_path):
+    (tmp_path / "variant.toml").write_text(
+        'extends = "link.toml"\n[[node]]\nname = "channel"\nfill = "noise"'
+    )
+    extended = keys(plan('pipeline = "variant.toml"'))
+    assert extended == keys(plan('[set]\nfill = "noise"')) != keys(plan(""))
+
+
+def test_an_option_put_back_to_its_default_is_unset_and_keeps_its_key(plan):
+    experiment = plan('[set]\nfill = "noise"').experiment
+    experiment.fix("fill", None)
+    (run,) = SweepPlan(experiment).runs
+    channel = run.recipe.nodes["channel"]
+    assert "fill" not in channel.type(**channel.settings).settings
+    assert [run.recipe.key] == keys(plan('[set]\nfill = "black"'))

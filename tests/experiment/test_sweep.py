@@ -13,7 +13,7 @@ from streamdither.errors import StreamditherError
 from streamdither.experiment.batches import MOST_RUNS, batches_of
 from streamdither.experiment.definition import Experiment
 from streamdither.experiment.estimates import Estimate, student_t
-from streamdither.experiment.plan import Plan
+from streamdither.experiment.plan import SweepPlan
 from streamdither.experiment.recipe import merge
 from streamdither.graph.graph import Graph
 
@@ -79,7 +79,7 @@ def test_the_manifest_has_what_repeating_needs(experiment, fills, glimpse, tmp_p
 def test_each_stream_is_encoded_once(glimpse, workers):
     shootout = Experiment.load("stream-shootout")
     shootout.clips = [glimpse]
-    batches = batches_of([run.recipe for run in Plan(shootout).runs], workers)
+    batches = batches_of([run.recipe for run in SweepPlan(shootout).runs], workers)
     nodes = Counter(node.type.name for each in batches for node in merge(each.recipes)[0].values())
     assert nodes["encode"] == len(shootout.variants)
     assert nodes["decode"] == shootout.count()
@@ -89,7 +89,7 @@ def test_each_stream_is_encoded_once(glimpse, workers):
 def test_batches_hold_every_run_once_and_keep_the_workers_busy(glimpse, film, workers):
     sweep = Experiment.load("loss-sweep")
     sweep.clips = [glimpse, film]
-    recipes = [run.recipe for run in Plan(sweep).runs]
+    recipes = [run.recipe for run in SweepPlan(sweep).runs]
     batches = batches_of(recipes, workers)
     assert sorted(r.key for each in batches for r in each.recipes) == sorted(r.key for r in recipes)
     assert len(batches) >= min(workers, len(recipes) // 3)

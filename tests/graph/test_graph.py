@@ -44,6 +44,72 @@ def test_paths_are_relative_to_the_file_and_flags_set_options(tmp_path):
     assert graph.nodes["channel"].settings["loss"] == 0.05
 
 
+def test_none_unsets_an_option(tmp_path):
+    graph = load(tmp_path, PIPELINE)
+    graph.set("loss", None)
+    graph.set("source.path", None)
+    assert (graph.nodes["channel"].settings, graph.nodes["source"].settings) == (
+        {"trace-lost": "0"},
+        {},
+    )
+
+
+def test_a_variant_states_only_what_differs(tmp_path):
+    load(tmp_path, PIPELINE)
+    (tmp_path / "sub").mkdir()
+    variant = load(
+        tmp_path / "sub",
+        """
+        extends = "../pipeline.toml"
+        remove = ["channel.trace-lost", "--loss"]
+        node = [
+            {name = "channel", trace = "t.txt"},
+            {type = "scale", before = "channel", width = 8},
+        ]
+        flags = {width = "scale.width"}
+        """,
+    )
+    assert [(node.name, node.inputs, node.settings) for node in variant.nodes.values()] == [
+        ("source", (), {"path": str(tmp_path / "sub" / ".." / "in.png")}),
+        ("scale", ("source",), {"width": 8}),
+        ("channel", ("scale",), {"loss": 0.25, "trace": str(tmp_path / "sub" / "t.txt")}),
+        ("sink", ("channel",), {}),
+    ]
+    assert (variant.description, list(variant.flags)) == ("Café", ["width"])
+
+
+def test_a_variant_removes_and_retypes_nodes_of_one_that_ships(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    (tmp_path / "work" / "simulate").write_text("not this one")
+    monkeypatch.chdir(tmp_path / "work")
+    text = 'extends = "simulate"\nremove = "channel"\nnode = [{name = "embed", type = "panels"}]'
+    graph = load(tmp_path, text)
+    embed = graph.nodes["embed"]
+    assert (embed.type.name, embed.inputs, embed.settings) == ("panels", ("source", "halftone"), {})
+    assert graph.nodes["extract"].inputs == ("embed",)
+    assert "loss" not in graph.flags and "view" in graph.flags
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('extends = "pipeline.toml"', "pipeline.toml extends itself"),
+        ('extends = "other.toml"', "other.toml: extends: .*pipeline.toml extends itself"),
+        ('extends = "gone.toml"', "extends: .*gone.toml does not exist"),
+        ('extends = "simulat"', "did you mean 'simulate'"),
+        ('extends = ["dither", "damage"]', "name one pipeline"),
+        ('extends = "dither"\nremove = "scal"', "did you mean 'scale'"),
+        ('extends = "dither"\nremove = "scale.type"', "unknown name to remove"),
+        ('extends = "dither"\nnode = [{name = "scal"}]', "unknown node 'scal'"),
+        ('extends = "dither"\nnode = [{type = "channel", before = "x"}]', "put channel before"),
+    ],
+)
+def test_a_faulty_variant_is_refused(tmp_path, text, cause):
+    (tmp_path / "other.toml").write_text('extends = "pipeline.toml"')
+    with pytest.raises(StreamditherError, match=cause):
+        load(tmp_path, text)
+
+
 def test_a_file_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     with pytest.raises(StreamditherError, match="save it as UTF-8"):
         load(tmp_path, PIPELINE.replace("in.png", "café.png"), "cp1252")

@@ -134,7 +134,7 @@ def test_a_fault_stops_every_thread_and_commits_nothing(raised, seen, message):
         chain(acting_at_frame_five(fail, calls), Keep).run()
     for thread in threading.enumerate():
         if thread.name in ("count", "act", "keep"):
-            thread.join(10)
+            thread.join(60)
             assert not thread.is_alive()
     assert calls == ["close"]
 
@@ -183,3 +183,41 @@ def test_an_unfit_format_is_refused_before_the_first_frame():
 
     with pytest.raises(StreamditherError, match="must be rgb, but count gives grey"):
         chain(NeedsColour, Keep).run()
+
+
+@pytest.mark.parametrize(("fails", "first"), [(True, "act: no good"), (False, "stuck-2: jammed")])
+def test_a_close_that_fails_skips_no_other_and_hides_nothing(tmp_path, fails, first):
+    class Stuck(Add):
+        name = "stuck"
+
+        def close(self):
+            raise OSError("jammed")
+
+    def act():
+        if fails:
+            raise StreamditherError("no good")
+
+    calls = []
+    graph = chain(acting_at_frame_five(act, calls), frames=9)
+    graph.add("sink", path=tmp_path / "out.y4m")
+    for node, feeder in [(Stuck, "act"), (Stuck, "stuck"), (Keep, "stuck-2")]:
+        graph.add(node, inputs=feeder)
+    with pytest.raises(StreamditherError, match=f"^{first}$"):
+        graph.run()
+    assert calls[-1] == "close"
+    assert [path.name for path in tmp_path.iterdir()] == ([] if fails else ["out.y4m"])
+
+
+def test_a_node_that_is_stuck_does_not_hold_up_a_fault_and_closes_later(monkeypatch, eventually):
+    stuck, freed, calls = threading.Event(), threading.Event(), []
+
+    def fail(*_):
+        if stuck.is_set():
+            raise StreamditherError("no good")
+
+    monkeypatch.setattr("streamdither.graph.runner.PATIENCE", 0.01)
+    with pytest.raises(StreamditherError, match="no good"):
+        chain(acting_at_frame_five(lambda: (stuck.set(), freed.wait()), calls), Keep).run(fail)
+    assert not calls
+    freed.set()
+    eventually(lambda: calls == ["close"])

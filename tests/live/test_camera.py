@@ -12,9 +12,9 @@ import pytest
 from streamdither.cli.main import dispatch
 from streamdither.errors import StreamditherError
 from streamdither.live import devices, nodes
-from streamdither.live.devices import DRIVERS, Camera
+from streamdither.live.devices import DRIVERS, Device
 
-CAMERA = Camera(0, "Front", "the address")
+CAMERA = Device(0, "Front", "the address")
 
 
 def failure(code):
@@ -42,7 +42,7 @@ def device(cameras, monkeypatch):
     state = SimpleNamespace(opened=[], fate=lambda count: None, refusal=lambda options: None)
     real_open = av.open
 
-    class Device:
+    class Opened:
         def __init__(self, container):
             self._container, self._count = container, 0
 
@@ -67,7 +67,7 @@ def device(cameras, monkeypatch):
         state.opened.append((format, address, options))
         if code := state.refusal(options):
             raise failure(code)
-        return Device(real_open("testsrc2=64x48:30,format=yuyv422,realtime", format="lavfi"))
+        return Opened(real_open("testsrc2=64x48:30,format=yuyv422,realtime", format="lavfi"))
 
     monkeypatch.setattr(av, "open", open_device)
     return state
@@ -192,4 +192,4 @@ def test_microphones_and_screens_are_not_cameras(monkeypatch, system, address):
         av.device.DeviceInfo("2", "Capture screen 0", False, ["video"]),
     ]
     monkeypatch.setattr(devices, "enumerate_input_devices", lambda format: found)
-    assert DRIVERS[system].cameras() == [Camera(0, "Front", address)]
+    assert DRIVERS[system].cameras() == [Device(0, "Front", address)]

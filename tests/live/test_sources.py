@@ -8,12 +8,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from streamdither.cli.endpoints import attach
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame
+from streamdither.graph import options
 from streamdither.graph.graph import Graph
 from streamdither.graph.node import Node, Port
-from streamdither.live.feed import Feed, Reader
+from streamdither.graph.wiring import wire
+from streamdither.live.feed import Feed, FeedReader
 
 BLANK = (np.zeros((2, 2), np.uint8),)
 
@@ -47,7 +48,7 @@ def three_frames(tmp_path):
 
 def test_a_reader_gets_only_the_newest_frame():
     feed = Feed()
-    reader = Reader(feed)
+    reader = FeedReader(feed)
     frames = reader.frames(threading.Event())
     got = []
     for number in range(10):
@@ -184,22 +185,41 @@ def test_a_url_is_played_to_its_end(three_frames):
         ("dither", ("pattern", "out.gif"), ("pattern", "sink")),
         ("dither", ("rtsp://127.0.0.1/door", "window.png"), ("playback", "sink")),
         ("simulate", ("in.mp4", "window"), ("source", "window")),
-        ("preview", ("in.mp4", None), ("playback", "window")),
+        ("preview", ("in.mp4", "window"), ("playback", "window")),
         ("damage-stream", ("rtp://127.0.0.1:0", "rtp://127.0.0.1:0"), ("rtp-source", "rtp-sink")),
     ],
 )
 def test_names_choose_the_nodes(pipeline, ends, types):
     graph = Graph.load(pipeline)
-    attach(graph, *ends)
+    graph.set("source.path", ends[0])
+    graph.set("sink.path", ends[1])
     assert (graph.nodes["source"].type.name, graph.nodes["sink"].type.name) == types
-    assert "panels" not in graph.nodes
+    assert "panels" not in [step.name for step in wire(graph.nodes)]
+
+
+def test_a_graph_goes_back_to_files(three_frames, tmp_path):
+    graph = Graph.load("damage")
+    for source, sink in [("camera:1", "window"), (str(three_frames), tmp_path / "out.y4m")]:
+        graph.set("source.path", source)
+        graph.set("sink.path", sink)
+    assert graph.run().frames == 3
+
+
+def test_a_source_of_ones_own_keeps_any_path():
+    class Own(Node):
+        name, inputs, path = "own", (), options.path("what to read")
+
+    graph = Graph()
+    graph.add(Own)
+    graph.set("own.path", "rtsp://127.0.0.1/door")
+    assert graph.nodes["own"].type is Own
 
 
 def test_a_file_of_that_name_wins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "camera").touch()
     graph = Graph.load("dither")
-    attach(graph, "camera", None)
+    graph.set("source.path", "camera")
     assert graph.nodes["source"].settings == {"path": "camera"}
 
 

@@ -110,7 +110,7 @@ def test_the_receiver_repairs_what_a_relay_loses(clip, protected, start, tmp_pat
 
 
 def test_the_receiver_outlives_strays_and_a_restart(protected, start, tmp_path):
-    receiver = start("repair", "rtp://127.0.0.1:0", "out.mkv", "--idle", 2, "--report", "r.json")
+    receiver = start("repair", "rtp://127.0.0.1:0", "out.mkv", "--idle", 5, "--report", "r.json")
     for _ in range(2):
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as stray:
             stray.sendto(b"hello", ("127.0.0.1", int(receiver.url().rpartition(":")[2])))

@@ -43,7 +43,7 @@ class Curve:
 
 
 @dataclass
-class Panel:
+class Subplot:
     title: str
     x_label: str
     y_label: str
@@ -56,7 +56,7 @@ class Chart:
     name: str  # of its files
     title: str
     caption: str
-    panels: list[Panel]
+    panels: list[Subplot]
 
     @property
     def is_wide(self) -> bool:
@@ -89,7 +89,7 @@ def time_charts(results: Results) -> Iterator[Chart]:
             psnr = results.series(results.run_at(clip | example | rival)).get("psnr", [])
             curves.append(Curve(results.label(rival), range(len(psnr)), _imperfect(psnr)))
         if any(len(curve.xs) > 1 for curve in curves):
-            panels.append(Panel(results.label(clip), "frame", QUALITY["psnr"].title, curves))
+            panels.append(Subplot(results.label(clip), "frame", QUALITY["psnr"].title, curves))
     if panels:
         caption = f"Single runs{' at ' * bool(example)}{results.label(example)}."
         yield Chart("over-time", "PSNR frame by frame", caption + _cuts(results, clips), panels)
@@ -120,7 +120,7 @@ def feature_charts(results: Results) -> Iterator[Chart]:
             yield Chart(f"greys-{number}", f"Histogram and grey profile of {name}", caption, panels)
 
 
-def _panel(results: Results, figure: str, place: Place) -> Panel:
+def _panel(results: Results, figure: str, place: Place) -> Subplot:
     categories = []
     if results.against:
         axis, points = results.axes[results.against], results.places([results.against])
@@ -138,10 +138,10 @@ def _panel(results: Results, figure: str, place: Place) -> Panel:
         shown = _imperfect(means) if figure.startswith("psnr") else means
         curves.append(Curve(results.label(rival), xs, shown, margins))
     title = QUALITY[figure].title if figure in QUALITY else ""
-    return Panel(results.label(place), x_label, title, curves, categories)
+    return Subplot(results.label(place), x_label, title, curves, categories)
 
 
-def _feature_panel(results: Results, figure: str, place: Place) -> Panel:
+def _feature_panel(results: Results, figure: str, place: Place) -> Subplot:
     panel = _panel(results, figure, place)
     panel.title, panel.y_label = (FIRST_ORDER | SECOND_ORDER)[figure], ""
     if results.has(ORIGINAL + figure):
@@ -152,13 +152,13 @@ def _feature_panel(results: Results, figure: str, place: Place) -> Panel:
 
 def _shape_panel(
     shapes: dict[str, list[float]], shape: str, label: str, x_label: str, y_label: str
-) -> Panel:
+) -> Subplot:
     ours, original = shapes.get(shape, []), shapes.get(ORIGINAL + shape, [])
     curves = [
         Curve("original", range(len(original)), original, is_original=True),
         Curve(label, range(len(ours)), ours),
     ]
-    return Panel("", x_label, y_label, curves)
+    return Subplot("", x_label, y_label, curves)
 
 
 def _curve_places(results: Results) -> list[Place]:

@@ -29,7 +29,7 @@ STILL_QUALITY = 92
 
 
 @dataclass(frozen=True, eq=False)
-class _Drawing:
+class _PlotTask:
     """A task, since the plots would otherwise keep all cores but one idle for seconds."""
 
     chart: charts.Chart
@@ -92,7 +92,7 @@ class Report:
     def _plots(self, wanted: Iterable[charts.Chart]) -> Iterator[Html]:
         if not self._can_plot:
             return
-        drawings = [_Drawing(chart) for chart in wanted]
+        drawings = [_PlotTask(chart) for chart in wanted]
         for drawing in drawings:
             self._executor.submit(drawing)
         outcomes = dict(self._executor.outcomes(lambda _: None))
@@ -131,7 +131,7 @@ class Report:
         caption = "Settings and versions. experiment.json has every option of every node."
         yield table(caption, ("name", "value"), facts.items(), "words")
         hashes = ((Path(path).name, digest) for path, digest in manifest["inputs"].items())
-        yield table("Inputs", ("file", "SHA-256"), hashes, "words")
+        yield table("InputHashes", ("file", "SHA-256"), hashes, "words")
 
 
 def _comparison(title: str, captions: list[str], thumbnails: list[Html]) -> Html:

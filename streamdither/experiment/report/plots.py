@@ -12,7 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from streamdither.experiment.report.charts import Chart, Curve, Panel
+from streamdither.experiment.report.charts import Chart, Curve, Subplot
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do it in print.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -72,7 +72,7 @@ def _figure(chart: Chart) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
+def _draw_panel(axes: Axes, panel: Subplot) -> dict[str, Any]:
     """Returns what the legend needs."""
     lines = {}
     styles = iter(range(len(panel.curves)))
@@ -95,7 +95,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     return lines
 
 
-def _keep_to_the_means(axes: Axes, panel: Panel) -> None:
+def _keep_to_the_means(axes: Axes, panel: Subplot) -> None:
     """Few seeds give vast intervals. Those run off the plot rather than flatten its curves."""
     means = [y for curve in panel.curves for y in curve.ys if not math.isnan(y)]
     if means and (room := (max(means) - min(means)) / 2):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sized
 
 from streamdither.experiment.definition import CLIP
 from streamdither.experiment.estimates import Estimate
-from streamdither.experiment.figures import BITS, QUALITY, Look
+from streamdither.experiment.figures import BITS, QUALITY, MetricStyle
 from streamdither.experiment.report.markup import Html, table, tag
 from streamdither.experiment.results import Place, Results
 
@@ -89,7 +89,9 @@ def _tie(results: Results, place: Place, ranking: list[Place]) -> str:
 
 def _tables(results: Results, axes: list[str], within: Place) -> Iterator[Html]:
     timed = results.plan.experiment.report.get("timed")
-    time = Look(f"Processor time{f' in {timed}' if timed else ''} (s)", 3, more_is_better=False)
+    time = MetricStyle(
+        f"Processor time{f' in {timed}' if timed else ''} (s)", 3, more_is_better=False
+    )
     looks = {name: QUALITY[name] for name in results.qualities()}
     looks |= {f"{timed}.seconds" if timed else "seconds": time}
     places, rivals = results.places(axes), results.places([results.rivals])
@@ -124,7 +126,7 @@ def _bits_table(results: Results, header: tuple[str, ...], rivals: list[Place]) 
     return table("Bits spent on a clip (thousands)", ("on", *header[1:]), rows)
 
 
-def _cells(estimates: list[Estimate], look: Look) -> list[str]:
+def _cells(estimates: list[Estimate], look: MetricStyle) -> list[str]:
     """The best is in bold, unless all are equal."""
     means = {round(each.mean, look.decimals) for each in estimates if each.is_known}
     best = (max if look.more_is_better else min)(means) if len(means) > 1 else None

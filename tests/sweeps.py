@@ -8,7 +8,6 @@ import av
 import numpy as np
 import pytest
 
-from streamdither.cli import experiment as experiment_command
 from streamdither.cli.main import dispatch
 from streamdither.parallel.executor import Executor, perform
 
@@ -61,8 +60,11 @@ class Here(Executor):
 
 
 @pytest.fixture
-def here():
-    return Here()
+def here(monkeypatch):
+    """Chunks go to it too."""
+    executor = Here()
+    monkeypatch.setattr("streamdither.parallel.chunks.open_executor", lambda *_: executor)
+    return executor
 
 
 def write_film(path, frames, width=96, height=64):
@@ -108,7 +110,7 @@ def fills(tmp_path_factory):
 @pytest.fixture
 def experiment(monkeypatch, here):
     """`streamdither experiment` in this process, by default as if matplotlib were missing."""
-    monkeypatch.setattr(experiment_command, "open_executor", lambda _: here)
+    monkeypatch.setattr("streamdither.cli.experiment.open_executor", lambda *_: here)
 
     def run(*words, plots=False):
         with monkeypatch.context() as patch:

@@ -9,11 +9,11 @@ import av
 import numpy as np
 import pytest
 
+from streamdither import run_in_chunks
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Sink, Source
 from streamdither.io.timeline import TimedPicture
-from streamdither.parallel.chunks import run_in_chunks
 from streamdither.parallel.keyframes import chunks_of
 
 
@@ -37,10 +37,10 @@ def sound(path):
         return [(each.pts * each.time_base, bytes(each)) for each in packets if each.size]
 
 
-def both_ways(source, suffix, folder, here, **flags):
+def both_ways(source, suffix, folder, **flags):
     serial, chunked = (folder / f"{name}{suffix}" for name in ("serial", "chunked"))
     dither(source, serial, **flags).run()
-    run_in_chunks(dither(source, chunked, **flags), lambda: here, lambda *_: None)
+    run_in_chunks(dither(source, chunked, **flags))
     assert sorted(folder.glob(".*")) == []
     return serial, chunked
 
@@ -61,7 +61,7 @@ def both_ways(source, suffix, folder, here, **flags):
 def test_chunks_give_the_frames_times_pixels_and_sound_of_one_piece(
     film, tmp_path, here, caplog, suffix, flags
 ):
-    serial, chunked = both_ways(film, suffix, tmp_path, here, **flags)
+    serial, chunked = both_ways(film, suffix, tmp_path, **flags)
     assert len(here.tasks) > 1
     assert "one piece" not in caplog.text
     (times, pixels), (our_times, our_pixels) = pictures(serial), pictures(chunked)
@@ -81,7 +81,7 @@ def test_lossy_chunks_join_without_a_fault(film, tmp_path, here, caplog, suffix,
         return made
 
     graph("serial").run()
-    run_in_chunks(graph("chunked"), lambda: here, lambda *_: None)
+    run_in_chunks(graph("chunked"))
     serial, chunked = (tmp_path / f"{name}{suffix}" for name in ("serial", "chunked"))
     (times, pixels), (our_times, our_pixels) = pictures(serial), pictures(chunked)
     assert len(here.tasks) > 1
@@ -92,14 +92,14 @@ def test_lossy_chunks_join_without_a_fault(film, tmp_path, here, caplog, suffix,
 
 
 def test_the_palette_is_fixed_before_any_chunk_starts(film, tmp_path, here):
-    both_ways(film, ".mkv", tmp_path, here, colors=6, method="bayer-4")
+    both_ways(film, ".mkv", tmp_path, colors=6, method="bayer-4")
     settings = [chunk.graph.nodes["halftone"].settings for chunk in here.tasks]
     assert len({each["palette"] for each in settings}) == 1
     assert not any("colors" in each for each in settings)
 
 
 def test_steady_dots_start_afresh_at_a_join(film, tmp_path, here):
-    serial, chunked = both_ways(film, ".mkv", tmp_path, here, steady=True)
+    serial, chunked = both_ways(film, ".mkv", tmp_path, steady=True)
     dither(film, tmp_path / "unsteady.mkv").run()
     join = here.tasks[1].frames.start
     ours = pictures(chunked)[1]
@@ -113,7 +113,7 @@ def test_a_chunk_that_lacks_frames_is_not_joined(film, tmp_path, here, caplog):
     data = bytearray(film.read_bytes())
     data[packet.pos : packet.pos + packet.size] = b"\xff" * packet.size
     (broken := tmp_path / "broken.mp4").write_bytes(data)
-    serial, chunked = both_ways(broken, ".mkv", tmp_path, here)
+    serial, chunked = both_ways(broken, ".mkv", tmp_path)
     assert "the chunk from frame 30 has 29 frames, not 30" in caplog.text
     assert chunked.read_bytes() == serial.read_bytes()
 
@@ -131,7 +131,7 @@ def test_chunks_that_do_not_meet_are_not_joined(film, tmp_path, here, caplog, mo
             )
 
     monkeypatch.setattr(Source, "run", misled)
-    serial, chunked = both_ways(film, ".mkv", tmp_path, here)
+    serial, chunked = both_ways(film, ".mkv", tmp_path)
     assert "seeking to frame 60 of the input gives a wrong picture" in caplog.text
     assert chunked.read_bytes() == serial.read_bytes()
 
@@ -142,14 +142,14 @@ def test_a_failed_chunk_stops_it_and_leaves_nothing(film, tmp_path, here, monkey
 
     monkeypatch.setattr(Sink, "commit", disk_full)
     with pytest.raises(StreamditherError, match="frames 0 to 29: sink: No space left"):
-        run_in_chunks(dither(film, tmp_path / "out.mkv"), lambda: here, lambda *_: None)
+        run_in_chunks(dither(film, tmp_path / "out.mkv"))
     assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(("name", "flags"), [("out.gif", {}), ("out.mkv", {"duration": 0.5})])
 def test_what_cannot_be_cut_runs_in_one_piece(film, tmp_path, here, caplog, name, flags):
     with caplog.at_level(logging.WARNING):
-        run_in_chunks(dither(film, tmp_path / name, **flags), lambda: here, lambda *_: None)
+        run_in_chunks(dither(film, tmp_path / name, **flags))
     assert "in one piece" in caplog.text
     assert not here.tasks
     assert len(pictures(tmp_path / name)[0]) > 10
@@ -173,3 +173,11 @@ def test_the_command_takes_jobs_and_keeps_an_existing_file(film, tmp_path, comma
     assert "one piece" not in done.stderr
     assert np.array_equal(pictures(chunked)[1], pictures(serial)[1])
     assert "--force" in command("dither", film, chunked, "--jobs", 2).stderr
+
+
+def test_a_node_that_needs_the_whole_clip_is_not_cut(film, tmp_path, here, caplog):
+    graph = Graph.load("damage")
+    graph.set("source.path", film)
+    graph.set("sink.path", tmp_path / "out.y4m")
+    assert run_in_chunks(graph).frames == 100
+    assert "channel needs the whole clip" in caplog.text and not here.tasks

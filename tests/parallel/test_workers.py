@@ -7,20 +7,20 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from multiprocessing.connection import wait
 from pathlib import Path
 
+import psutil
 import pytest
 
-from streamdither.cli.workers import open_executor
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.parallel.cluster import Cluster
 from streamdither.parallel.pool import Pool
+from streamdither.parallel.workers import open_executor
+from tests.processes import PATIENCE, PressCtrlC
 
-psutil = pytest.importorskip("psutil")  # it comes with Dask
-
-PATIENCE = 120  # seconds
 MANUAL = Path(__file__).parents[2] / "docs" / "experiments.md"
 
 
@@ -47,13 +47,23 @@ def is_alive(process):
     return False
 
 
-def reading(processes, file):
-    """One of the processes that has the file open, and so is in the middle of a task."""
-    for process in processes:
-        with suppress(psutil.Error):
-            if any(each.path == str(file) for each in process.open_files()):
-                return process
-    return None
+def frozen_reading(processes, file):
+    """A process that is stopped in the middle of a task, so that its sweep cannot end."""
+
+    def reads(process):
+        return any(each.path == str(file) for each in process.open_files())
+
+    def catch():
+        for process in processes():
+            with suppress(psutil.Error):
+                if reads(process):
+                    process.suspend()
+                    if reads(process):
+                        return process
+                    process.resume()
+        return None
+
+    return wait_for(catch)
 
 
 @pytest.fixture
@@ -75,7 +85,7 @@ def assert_figures_of_one_worker(experiment, sweep, tmp_path, sheet):
 
 def test_a_killed_local_worker_loses_nothing(sweep, film, assert_figures_of_one_worker):
     with started(*sweep, "--jobs", 2) as run:
-        wait_for(lambda: reading(psutil.Process(run.pid).children(), film)).kill()
+        frozen_reading(psutil.Process(run.pid).children, film).kill()
         assert run.wait(PATIENCE) == 0
     assert_figures_of_one_worker()
 
@@ -87,9 +97,11 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     with started(*sweep, "--jobs", 1, **options) as run:
         wait_for(lambda: list(tmp_path.glob("out/runs/*.json")))
+        run.send_signal(signal.SIGSTOP)  # or the sweep could end before the signal comes
         workers = psutil.Process(run.pid).children()
         # A terminal sends Ctrl-C to the whole group. A kill gives the parent no time to tell them.
         (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
+        run.send_signal(signal.SIGCONT)
         messages = run.communicate(timeout=PATIENCE)[1]
     assert workers
     wait_for(lambda: not any(map(is_alive, workers)))
@@ -119,6 +131,23 @@ def test_a_task_that_kills_every_worker_fails_with_the_cause():
         pool.submit(Fatal())
         ((_, outcome),) = pool.outcomes(lambda _: None)
     assert outcome.error == "its worker died (exit status 7)"
+
+
+def test_a_pool_needs_nothing_that_windows_lacks(monkeypatch):
+    """There a worker inherits no signal's handler, and one wait takes only so many handles."""
+
+    def wait_for_one(lines, timeout):
+        assert len(lines) == 1
+        return wait(lines, timeout)
+
+    monkeypatch.setattr("streamdither.parallel.pool._ctrl_c_held_back", nullcontext)
+    monkeypatch.setattr("streamdither.parallel.pool.MOST_AWAITED", 1)
+    monkeypatch.setattr("streamdither.parallel.pool.wait", wait_for_one)
+    with Pool(2) as pool:
+        for _ in range(2):
+            pool.submit(PressCtrlC())
+        outcomes = [outcome for _, outcome in pool.outcomes(lambda _: None)]
+    assert [(each.value, each.error) for each in outcomes] == [("went on", None)] * 2
 
 
 def from_the_manual(start, address=""):
@@ -157,9 +186,9 @@ def test_dask_loses_nothing_with_a_worker_killed_mid_run(
 ):
     address, workers = cluster
     with started(*sweep, "--scheduler", address) as run:
-        wait_for(lambda: reading(workers, film)).kill()
-        assert run.poll() is None
+        worker = frozen_reading(lambda: workers, film)
         sockets = psutil.Process(run.pid).net_connections()
+        worker.kill()
         assert {each.status for each in sockets} == {psutil.CONN_ESTABLISHED}, "it listens nowhere"
         assert run.wait(PATIENCE) == 0
     assert sum(map(is_alive, workers)) == 1
