@@ -74,7 +74,8 @@ class Embed(Node):
             self._carrier, fragile = SpreadCarrier(shape, self.key, self.strength), None
         self._packing, self._frames = self._carrier.packing(self._header), 0
         marked = replace(picture, fragile=fragile, marked=True, halftoning=None, sample=None)
-        return WatermarkedClip(**vars(marked) | {"header": self._header})
+        fields: dict[str, Any] = vars(marked) | {"header": self._header}
+        return WatermarkedClip(**fields)
 
     def _describe(self, picture: Clip, copy: Clip) -> Header:
         if copy.halftoning is None or copy.halftoning.dot_size != 1:

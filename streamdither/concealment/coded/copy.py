@@ -50,8 +50,8 @@ class Copy:
 
     def _thresholds(self) -> Dots:
         rows, columns = (np.arange(length) % len(BAYER) for length in self.levels.shape[1:])
-        thresholds: Dots = (2 * BAYER[rows[:, None], columns] + 1) * self.step // (2 * BAYER.size)
-        return thresholds
+        thresholds = (2 * BAYER[rows[:, None], columns] + 1) * self.step // (2 * BAYER.size)
+        return np.asarray(thresholds, np.int32)
 
 
 def grey_planes(height: int, width: int) -> tuple[Plane, ...]:
