@@ -85,6 +85,8 @@ class KernelCache:
         if (folder := self.cache_path) is None:
             return None
         toolchain = (sys.version_info[:2], numba.__version__, numba.config.BOUNDSCHECK)
+        if level := os.environ.get("NUMBA_OPT"):  # unoptimised code must not serve other runs
+            signature = signature, level
         variant = _digest(repr((signature, codegen.magic_tuple(), toolchain)).encode())
         return folder / f"{self._name}.{variant}.kernel"
 

@@ -141,7 +141,7 @@ def test_damage_marked_on_any_grid_is_concealed(scene):
 
 @pytest.mark.parametrize("carrier", ["pixels", "spread"])
 def test_any_size_and_any_loss_of_wild_pictures(link, carrier):
-    """Unrelated frames send the vectors far afield. NUMBA_BOUNDSCHECK=1 gives this teeth."""
+    """Unrelated frames send the vectors far afield."""
     random = np.random.default_rng(0)
     for _ in range(12):
         height, width = random.integers(32, 100, 2)

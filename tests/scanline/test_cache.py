@@ -69,6 +69,12 @@ def test_a_damaged_file_is_replaced(fresh, tmp_path, damage):
     assert answer_and_hits(fresh()) == (42, 1)
 
 
+def test_unoptimised_code_is_kept_apart(fresh, monkeypatch):
+    fresh()(21)
+    monkeypatch.setenv("NUMBA_OPT", "0")
+    assert answer_and_hits(fresh()) == (42, 0)
+
+
 def test_recompiling_does_not_load_the_old_code(fresh):
     kernel = fresh()
     kernel(21)

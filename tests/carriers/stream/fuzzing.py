@@ -1,4 +1,4 @@
-"""Seeded abuse of every parser. test_fuzzing.py runs this with numba's bounds checks on."""
+"""Seeded abuse of every parser. test_bounds.py runs this with numba's bounds checks on."""
 
 import zlib
 from contextlib import suppress

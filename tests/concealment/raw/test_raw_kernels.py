@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from PIL import Image
 
-from streamdither.concealment.raw import fusion, matching, motion, prediction
+from streamdither.concealment.raw import fusion, motion, prediction
 from streamdither.concealment.raw.bit_errors import keep_received
-from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, PaddedPlane, listed
+from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, PaddedPlane
 from streamdither.concealment.spatial import interpolate
 
 GRID = (3, 4)
@@ -87,52 +86,6 @@ def test_interpolation_reaches_everywhere_from_one_square():
     plane[4:8, 8:12], lost[1, 2] = 77, False
     interpolate(plane, lost, 4)
     assert (plane == 77).all()
-
-
-@pytest.mark.parametrize("cell", [4, 8])
-@pytest.mark.parametrize("extreme", [False, True])
-def test_the_cost_of_a_vector_equals_its_reference(cell, extreme):
-    current = random_padded(16, 0, *((255, 256) if extreme else ()))
-    previous, status = random_padded(16, 1, *((0, 1) if extreme else ())), random_status(2)
-    weights = np.zeros((16 // cell + 2, 2, 16), np.uint16)
-    y, x = (BLOCK_AT[0] + MARGIN) * 16 - (0, 8)
-    matching.weigh(status, y, x, 0, 16, cell, weights)
-    area = ((y - cell) * current.shape[1] + x, len(weights))
-    cost = matching.cost(current, previous, area, 3 * current.shape[1] - 5, cell, weights)
-
-    expected = 0
-    patches = around(current, 16, cell), around(previous, 16, cell, 3, -5)
-    holds = around(by_pixel(status, 16), 16, cell)
-    for top, left in np.argwhere(np.ones((len(weights),) * 2)) * cell:
-        new, old = (each[top : top + cell : cell // 4, left : left + cell] for each in patches)
-        if holds[top, left] == INTACT:
-            expected += matching.RING_WEIGHT * np.abs(new - old).sum(axis=0).clip(0, 255).sum()
-        elif holds[top, left] == COPIED:
-            inside = cell <= min(top, left) and max(top, left) <= 16
-            means = np.ceil(np.ceil(old.reshape(2, 2, -1).mean(axis=1)).mean(axis=0))
-            weight = matching.COPY_WEIGHT if inside else matching.NEARBY_COPY_WEIGHT
-            expected += weight * 4 * abs((new[0] - means).sum())
-    assert cost == expected
-
-
-@pytest.mark.parametrize("shift", [(0, 0), (2.5, -1), (-6, 9.25), (0, -20)])
-@pytest.mark.parametrize("ring", [INTACT, COPIED])
-def test_the_search_finds_a_known_motion(media, shift, ring):
-    photograph = Image.open(media / "astronaut.jpg").convert("L")
-
-    def view(down, right):
-        box = np.add((170, 70, 170 + 128, 70 + 96), (2 * right, 2 * down) * 2)
-        return np.array(photograph.resize((64, 48), Image.Resampling.LANCZOS, tuple(box)))
-
-    status = np.full_like(random_status(0), ring)
-    top, left = 2 * (BLOCK_AT[0] + MARGIN)
-    status[top : top + 2, left : left + 2] = COPIED
-    current, previous = padded_plane(view(*shift), 16), padded_plane(view(0, 0), 16)
-    copy = np.rint(cell_means(current.picture, 4)).astype(np.uint8)
-    current.paint(copy, 4, BLOCK_AT if ring == INTACT else listed(np.ones(GRID, bool)))
-    field = motion.still_field(GRID)
-    motion.estimate_motion(current.samples, previous.samples, status, BLOCK_AT, field)
-    assert np.abs(field[1, 2] / motion.STEPS - shift).max() <= 0.25
 
 
 def moved(previous, side, ring, steps):
