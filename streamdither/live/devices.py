@@ -139,13 +139,13 @@ DRIVERS = {
     ),
     "darwin": Driver(
         "avfoundation",
-        "allow your terminal in System Settings > Privacy & Security > Device",
+        "allow your terminal in System Settings > Privacy & Security > Camera",
         {"video_size": "2x2"},  # it lists its modes when it refuses one
         {"pixel_format": "nv12"},
     ),
     "win32": Driver(
         "dshow",
-        "allow desktop apps in Settings > Privacy & security > Device",
+        "allow desktop apps in Settings > Privacy & security > Camera",
         {"list_options": "true"},
         {"rtbufsize": "64M"},  # the default holds less than one raw 1080p frame
     ),

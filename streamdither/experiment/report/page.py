@@ -131,7 +131,7 @@ class Report:
         caption = "Settings and versions. experiment.json has every option of every node."
         yield table(caption, ("name", "value"), facts.items(), "words")
         hashes = ((Path(path).name, digest) for path, digest in manifest["inputs"].items())
-        yield table("InputHashes", ("file", "SHA-256"), hashes, "words")
+        yield table("Inputs", ("file", "SHA-256"), hashes, "words")
 
 
 def _comparison(title: str, captions: list[str], thumbnails: list[Html]) -> Html:
