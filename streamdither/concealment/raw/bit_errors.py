@@ -6,7 +6,7 @@ from streamdither.concealment.raw.padded import Blocks
 from streamdither.frame import Plane
 from streamdither.scanline.jit import kernel
 
-UNLIKE = 20  # a block whose mean distance from its estimate is more than this is not just scratched
+UNLIKE = 20  # a block further than this from its estimate, on average, has more than bit errors
 SURENESS = 2.5  # a flip must bring a sample this many times nearer to what is expected
 SMALLEST_BIT = 3  # errors below it are lost in the picture's own texture
 
