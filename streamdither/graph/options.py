@@ -133,6 +133,20 @@ def bitrate(default: Default, help: str, *, least: int = 10_000) -> Option[int |
     return Option(default, help, "bits a second, such as 800k or 2M", parse)
 
 
+def file_size(default: Default, help: str) -> Option[int | Default]:
+    """Bytes. `k` and `M` are powers of 1000, which fit whichever a site means; `MiB` is of 1024."""
+
+    def parse(value: object) -> int:
+        written = re.fullmatch(r"(?s)(.*?)\s*(?:([kmg])(i)?)?b?", str(value).strip().lower())
+        assert written, "every part of the pattern is optional"
+        unit = (1024 if written[3] else 1000) ** " kmg".index(written[2] or " ")
+        if (size := int(_fraction(written[1] or value) * unit)) < 1:
+            raise StreamditherError(f"{value} is out of range; give bytes, as in 500k or 2M")
+        return size
+
+    return Option(default, help, "bytes, such as 500k or 2M", parse)
+
+
 def flag(default: bool, help: str) -> Option[bool]:
     def parse(value: object) -> bool:
         if (word := fold(str(value))) not in TRUTHS:

@@ -80,3 +80,12 @@ def test_a_bare_one_is_the_whole_and_warns_once(default, typed, warnings, caplog
     share = options.share(default, "")
     assert share.check(share.check(typed)) == 1
     assert caplog.text.count("means 100%") == warnings
+
+
+def test_file_sizes_are_decimal_unless_they_say_otherwise():
+    size = options.file_size(None, "a limit")
+    sizes = {900: 900, "500k": 500_000, "2.5 MB": 2_500_000, "8MiB": 8 * 2**20, "1g": 10**9}
+    assert {written: size.check(written) for written in sizes} == sizes
+    for nonsense in ("0", "-1k", "M", "2T", "2i"):
+        with pytest.raises(StreamditherError):
+            size.check(nonsense)
