@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from streamdither.inverse.api import inverse_halftone
     from streamdither.live.preview import preview
     from streamdither.parallel.chunks import run_in_chunks
+    from streamdither.plugins import load_plugin
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ __all__ = [
     "StreamditherError",
     "halftone",
     "inverse_halftone",
+    "load_plugin",
     "options",
     "preview",
     "run_in_chunks",
@@ -42,6 +44,7 @@ _HOMES = {
     "StreamditherError": "errors",
     "halftone": "halftoning.api",
     "inverse_halftone": "inverse.api",
+    "load_plugin": "plugins",
     "preview": "live.preview",
     "run_in_chunks": "parallel.chunks",
 }

@@ -6,8 +6,8 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from types import FrameType
 from typing import NoReturn
@@ -17,6 +17,7 @@ from streamdither.cli.console import show_messages
 from streamdither.cli.process import prepare_for_frames
 from streamdither.errors import StreamditherError, unknown
 from streamdither.files import discard_unfinished
+from streamdither.plugins import fault_in_plugin, in_force, load_plugin
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,8 @@ def main() -> NoReturn:
     prepare_for_frames()
     show_messages()
     try:
-        status = dispatch(sys.argv[1:])
+        with _naming_plugins():
+            status = dispatch(sys.argv[1:])
         sys.stdout.flush()
     except StreamditherError as error:
         log.error("%s", error)
@@ -95,6 +97,11 @@ def dispatch(words: Sequence[str]) -> int:
     command = words[0]
     if command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
+    # First, since a command's flags and their help take in what plug-ins define.
+    early = Parser(f"streamdither {command}", add_help=False, allow_abbrev=False)
+    _add_plugin_flag(early)
+    for path in early.parse_known_args(words[1:])[0].plugin:
+        load_plugin(path)
     arguments = parser_for(command).parse_intermixed_args(words[1:])
     return int(arguments.execute(arguments) or 0)
 
@@ -106,7 +113,30 @@ def parser_for(command: str) -> argparse.ArgumentParser:
     parser = Parser(f"streamdither {command}", description=summary, allow_abbrev=False)
     parser.set_defaults(command=command, execute=module.execute)
     module.add_arguments(parser, command)
+    _add_plugin_flag(parser)
     return parser
+
+
+def _add_plugin_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="run this file, for the nodes and concealment methods that it defines",
+    )
+
+
+@contextmanager
+def _naming_plugins() -> Iterator[None]:
+    """A plug-in's fault is the user's to mend. Any other that is unforeseen keeps its traceback."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        is_help = isinstance(error, SystemExit) and not in_force()  # which must stay quick
+        if not is_help and (fault := fault_in_plugin(error)):
+            raise StreamditherError(fault) from None
+        raise
 
 
 def _overview() -> argparse.ArgumentParser:

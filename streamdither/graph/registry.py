@@ -1,13 +1,13 @@
-"""Finds node classes by name: ours by where they live, others' through an entry point."""
+"""Finds node classes by name: ours by where they live, others' in plug-ins."""
 
 import functools
 import logging
-from collections.abc import Iterator
 from importlib import import_module
 
 from streamdither.errors import unknown
 from streamdither.files import PACKAGE
 from streamdither.graph.node import Node
+from streamdither.plugins import defined
 from streamdither.textfile import fold
 
 log = logging.getLogger(__name__)
@@ -17,15 +17,16 @@ ENTRY_POINT_GROUP = "streamdither.nodes"
 
 def find_node(name: str) -> type[Node]:
     # Reading every installed package's entry points is slow, so ours are tried first.
-    found = own_nodes().get(fold(name)) or all_nodes().get(fold(name))
+    of_files = defined(Node, taken=own_nodes())
+    found = (own_nodes() | of_files).get(fold(name)) or all_nodes().get(fold(name))
     if found is None:
         raise unknown("node type", name, all_nodes())
     return found
 
 
-@functools.cache
 def all_nodes() -> dict[str, type[Node]]:
-    return dict(sorted(({node.name: node for node in _plugin_nodes()} | own_nodes()).items()))
+    nodes = _installed_nodes() | defined(Node, taken=own_nodes()) | own_nodes()
+    return dict(sorted(nodes.items()))
 
 
 @functools.cache
@@ -38,9 +39,11 @@ def own_nodes() -> dict[str, type[Node]]:
     return {member.name: member for member in members if _is_node(member)}
 
 
-def _plugin_nodes() -> Iterator[type[Node]]:
+@functools.cache
+def _installed_nodes() -> dict[str, type[Node]]:
     from importlib.metadata import entry_points
 
+    nodes = {}
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             node = entry.load()
@@ -49,7 +52,8 @@ def _plugin_nodes() -> Iterator[type[Node]]:
         except Exception as error:
             log.warning("skipping the plug-in %s: %s", entry.value, error)
         else:
-            yield node
+            nodes[node.name] = node
+    return nodes
 
 
 def _is_node(member: object) -> bool:

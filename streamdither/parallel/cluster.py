@@ -8,7 +8,7 @@ from typing import Any
 
 from streamdither.errors import StreamditherError
 from streamdither.graph.runner import TICK
-from streamdither.parallel.executor import Executor, Outcome, Task, perform
+from streamdither.parallel.executor import Executor, Outcome, Task, perform, with_plugins
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,10 @@ class Cluster(Executor):
         return max(1, int(sum(self._client.nthreads().values())))
 
     def _start(self, task: Task) -> None:
-        future = self._client.submit(_perform, _OpaqueTask(task), self._topic, pure=False)
+        from distributed.protocol.pickle import dumps
+
+        sealed = _OpaqueTask(with_plugins(task, dumps))
+        future = self._client.submit(_perform, sealed, self._topic, pure=False)
         self._running[future.key] = task, future
         future.add_done_callback(lambda ended: self._news.put((ended.key, None)))
 

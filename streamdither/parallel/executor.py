@@ -1,13 +1,14 @@
 """What the local pool and the Dask cluster have in common: tasks go in, outcomes come out."""
 
 import logging
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
-from streamdither.errors import StreamditherError
 from streamdither.graph.runner import Progress
+from streamdither.plugins import bringing, fault_in_plugin, in_force, in_one_line
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,21 @@ class Task(Protocol):
         """What it counts for in a progress bar."""
 
     def __call__(self, progress: Progress, /) -> Any: ...
+
+
+class Parcel:
+    """A task with the plug-in files that must run before its classes can be unpickled."""
+
+    def __init__(self, task: Task, pickled: Callable[[Task], bytes]) -> None:
+        self.size, self._plugins, self._task = task.size, in_force(), pickled(task)
+
+    def __call__(self, progress: Progress, /) -> Any:
+        with bringing(self._plugins):
+            return pickle.loads(self._task)(progress)
+
+
+def with_plugins(task: Task, pickled: Callable[[Task], bytes] = pickle.dumps) -> Task:
+    return Parcel(task, pickled) if in_force() else task
 
 
 @dataclass
@@ -93,10 +109,8 @@ def perform(task: Task, tell_share: Callable[[float], None]) -> Outcome:
     logger.addHandler(recorder)
     try:
         outcome.value = task(lambda done, total: tell_share(min(done / total, 1) if total else 0))
-    except StreamditherError as error:
-        outcome.error = str(error)
-    except Exception as error:
-        outcome.error = f"{type(error).__name__}: {error}"
+    except (Exception, SystemExit) as error:
+        outcome.error = fault_in_plugin(error) or in_one_line(error)
     finally:
         logger.removeHandler(recorder)
     return outcome

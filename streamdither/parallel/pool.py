@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection, wait
 
 from streamdither.files import discard_unfinished
 from streamdither.graph.runner import TICK
-from streamdither.parallel.executor import Executor, Outcome, Task, perform
+from streamdither.parallel.executor import Executor, Outcome, Task, perform, with_plugins
 
 ATTEMPTS = 2  # a first death may have had nothing to do with the task
 MOST_AWAITED = 60  # Windows cannot wait on more than 63 handles at once
@@ -57,7 +57,7 @@ class Pool(Executor):
             if self._waiting and line not in self._busy:
                 task, _ = self._busy[line] = self._waiting.popleft()
                 with suppress(OSError):  # it has died, which reading from it will show
-                    line.send(task)
+                    line.send(with_plugins(task))
 
     def _hear(self, line: Connection) -> tuple[Task, Outcome] | None:
         task, attempt = self._busy[line]
