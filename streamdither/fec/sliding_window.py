@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 
 from streamdither.fec.galois import matrix_product
 from streamdither.fec.linear import LinearSystem, Numbers, Symbols
+from streamdither.fec.parity import MOST_SYMBOLS, Parity
 
 _CHECKSUM = struct.Struct(">I")
 _FIELDS = struct.Struct(">HHH")  # the unit's length, its frame's low bits, its macroblocks
 PREFIX_SIZE = _CHECKSUM.size + _FIELDS.size
-MOST_SYMBOLS = 4096  # under one parity symbol
 MOST_SYMBOLS_A_SLICE = 32
 MOST_MACROBLOCKS_A_SLICE = 0xFFFF
 FRAME_MODULUS = 1 << 16
@@ -47,16 +47,6 @@ class Slice:
         framed = _CHECKSUM.pack(zlib.crc32(body)) + body
         padded = bytearray(framed + _FILLER[: -len(framed) % size])
         return np.frombuffer(padded, np.uint8).reshape(-1, size)
-
-
-@dataclass(frozen=True)
-class Parity:
-    """Consecutively numbered parity symbols, each a combination of the same source symbols."""
-
-    first_symbol: int
-    symbols: int
-    first_index: int
-    data: bytes
 
 
 def symbol_count(unit_length: int, size: int) -> int:

@@ -6,7 +6,7 @@ from typing import ClassVar, Self, get_args
 from uuid import UUID
 
 from streamdither.errors import StreamditherError
-from streamdither.fec.sliding_window import MOST_SYMBOLS, Parity
+from streamdither.fec.parity import MOST_SYMBOLS, Parity
 from streamdither.h264 import sei
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import MOST_MACROBLOCKS
