@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from streamdither.concealment.method import Concealment, DamagedPicture, Planes
     from streamdither.errors import StreamditherError
     from streamdither.frame import Clip, Format, Frame
     from streamdither.graph import options
@@ -19,10 +20,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Clip",
+    "Concealment",
+    "DamagedPicture",
     "Format",
     "Frame",
     "Graph",
     "Node",
+    "Planes",
     "Port",
     "StreamditherError",
     "halftone",
@@ -36,10 +40,13 @@ __all__ = [
 # Imported on first use, since numba and PyAV take longer to load than `--help` may.
 _HOMES = {
     "Clip": "frame",
+    "Concealment": "concealment.method",
+    "DamagedPicture": "concealment.method",
     "Format": "frame",
     "Frame": "frame",
     "Graph": "graph.graph",
     "Node": "graph.node",
+    "Planes": "concealment.method",
     "Port": "graph.node",
     "StreamditherError": "errors",
     "halftone": "halftoning.api",

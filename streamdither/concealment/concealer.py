@@ -1,39 +1,47 @@
 """Takes a clip's frames through one method of concealment."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from streamdither.concealment import baselines
 from streamdither.concealment.damage import Damage, shrink_between
-from streamdither.concealment.raw.bit_errors import keep_received
-from streamdither.concealment.raw.guided import SQUARE, Guide, GuidedRepair
-from streamdither.concealment.raw.padded import listed
-from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Plane, Region
+from streamdither.concealment.method import (
+    SQUARE,
+    Concealment,
+    DamagedPicture,
+    Guide,
+    Vectors,
+    apply,
+    unknown_vectors,
+)
+from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Region
 from streamdither.picture.convert import convert
 from streamdither.picture.planes import cells, merge, split, subsamplings
 
-USING_THE_COPY = ("guided", "copy")
-
 
 class Concealer:
-    """Conceals frames in their order, and changes nothing outside their damaged blocks."""
+    """Conceals decoded frames in their order."""
 
-    def __init__(self, method: str) -> None:
-        self._method = method
-        self._history: list[Frame] = []  # the last two results
-        self._repairs: dict[Format, GuidedRepair] = {}
+    def __init__(self, method: Callable[[], Concealment]) -> None:
+        self._methods: dict[Format, Concealment] = defaultdict(method)  # each sees one format
+        self._history: list[Frame] = []  # the latest result first
+        self._motion: Vectors | None = None  # that the method gave the last frame
 
-    def conceal(self, picture: Frame, copy: Frame) -> Frame:
-        if self._method != "none" and picture.damage and picture.damage.blocks.any():
+    def conceal(self, picture: Frame, copy: Frame | None = None) -> Frame:
+        method = self._methods[picture.format]
+        if picture.damage and picture.damage.blocks.any():
             lost = _touched(picture.damage, picture, BLOCK)
-            has_copy = not (copy.damage and copy.damage.blocks.all())
-            usable = copy if has_copy and self._method in USING_THE_COPY else None
-            if usable and usable.format is Format.GREY and picture.format is Format.RGB:
-                picture = self._repair_by_luma(picture, lost, usable)
+            if not method.uses_copy or (copy and copy.damage and copy.damage.blocks.all()):
+                copy = None
+            if copy and copy.format is Format.GREY and picture.format is Format.RGB:
+                picture = self._repair_by_luma(picture, lost, copy)
             else:
-                picture = self._repair(picture, lost, usable)
-        self._history = [*self._history[-1:], picture]
+                picture = self._repair(picture, lost, copy)
+        else:
+            self._motion = None
+        self._history = [picture, *self._history][: method.history]
         return picture
 
     def _repair_by_luma(self, picture: Frame, lost: Mask, copy: Frame) -> Frame:
@@ -46,53 +54,21 @@ class Concealer:
         return replace(picture, planes=(rgb,))
 
     def _repair(self, picture: Frame, lost: Mask, copy: Frame | None) -> Frame:
-        planes, steps = split(picture), subsamplings(picture.format)
-        earlier = [convert(frame, picture.format, picture.colour) for frame in self._history]
-        previous = split(earlier[-1]) if earlier else None
-        guide = _guide(picture, copy) if copy else None
-        if self._method not in ("guided", "motion"):
-            repaired = [
-                np.where(
-                    Region(lost).pixels(plane.shape, steps[index]),
-                    self._baseline(plane, index, steps[index], lost, previous, guide),
-                    plane,
-                )
-                for index, plane in enumerate(planes)
-            ]
-            return replace(picture, planes=merge(repaired, picture.format))
-
-        if picture.format not in self._repairs:
-            fusing = self._method == "guided"
-            self._repairs[picture.format] = GuidedRepair(lost.shape, steps, fusing=fusing)
-        repair = self._repairs[picture.format]
-        if previous and guide is None and lost.all():
-            repaired = repair.extrapolate(previous, split(earlier[0]))
-        else:
-            repaired = repair.repair(planes, lost, previous, guide)
-        if guide and isinstance(picture.damage, Damage) and picture.damage.bit_errors.any():
-            for received, plane, step in zip(planes, repaired, steps, strict=True):
-                keep_received(received, plane, listed(picture.damage.bit_errors), BLOCK // step)
-            repair.forget()
-        return replace(picture, planes=merge(repaired, picture.format))
-
-    def _baseline(
-        self,
-        plane: Plane,
-        index: int,
-        subsampling: int,
-        lost: Mask,
-        previous: list[Plane] | None,
-        guide: Guide | None,
-    ) -> Plane:
-        """Each falls back on spatial interpolation where it has nothing to work from."""
-        if self._method == "copy" and guide and index < len(guide.planes):
-            return baselines.enlarged_copy(guide, index, plane.shape, subsampling)
-        if previous and (self._method == "previous" or lost.all()):
-            return previous[index]
-        if self._method in ("telea", "navier-stokes") and not lost.all():
-            holes = Region(lost).pixels(plane.shape, subsampling)
-            return baselines.inpainted(plane, holes, self._method)
-        return baselines.interpolated(plane, lost, BLOCK // subsampling)
+        before, now, after = unknown_vectors(lost.shape)
+        damaged = DamagedPicture(
+            split(picture),
+            subsamplings(picture.format),
+            lost,
+            picture.number,
+            [split(convert(frame, picture.format, picture.colour)) for frame in self._history],
+            previous_motion=before if self._motion is None else self._motion,
+            motion=now,
+            next_motion=after,
+            bit_errors=picture.damage.bit_errors if isinstance(picture.damage, Damage) else None,
+            undither=lambda: _guide(picture, copy) if copy else None,
+        )
+        repaired, self._motion = apply(self._methods[picture.format], damaged), now
+        return replace(picture, planes=merge(list(repaired), picture.format))
 
 
 def _guide(picture: Frame, copy: Frame) -> Guide:

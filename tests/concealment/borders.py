@@ -9,9 +9,10 @@ from streamdither.carriers.stream.message import CELLS
 from streamdither.concealment.coded.copy import CODED, Copy, cell_means
 from streamdither.concealment.coded.correction import correct
 from streamdither.concealment.coded.motion import conceal
+from streamdither.concealment.method import Guide
 from streamdither.concealment.raw import motion
 from streamdither.concealment.raw.bit_errors import keep_received
-from streamdither.concealment.raw.guided import Guide, GuidedRepair
+from streamdither.concealment.raw.guided import GuidedRepair
 from streamdither.concealment.raw.padded import PaddedPlane, listed
 from streamdither.concealment.raw.prediction import move_blocks
 from streamdither.frame import Region

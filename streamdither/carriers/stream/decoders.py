@@ -13,8 +13,8 @@ import numpy as np
 from streamdither.carriers.stream.assembly import Assembly, PartialPicture
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW, Setup
 from streamdither.concealment.coded.copy import grey_planes
-from streamdither.concealment.coded.correction import correct
-from streamdither.concealment.coded.motion import conceal
+from streamdither.concealment.coded.guided import CodedPicture
+from streamdither.concealment.loop import LoopConcealer
 from streamdither.frame import Mask, Plane
 from streamdither.h264.decoder import ChainDecoder, Decoded, Motion
 from streamdither.h264.headers import MACROBLOCK
@@ -35,10 +35,10 @@ class OutputPicture:
 
 
 class DualDecoder:
-    """Makes the picture for each frame in turn. `guided` is false for FFmpeg's concealment."""
+    """Makes the picture for each frame in turn. Without a concealer, FFmpeg conceals."""
 
-    def __init__(self, assembly: Assembly, setup: Setup, guided: bool) -> None:
-        self._assembly, self._guided = assembly, guided
+    def __init__(self, assembly: Assembly, setup: Setup, concealer: LoopConcealer | None) -> None:
+        self._assembly, self._concealer = assembly, concealer
         sequence = assembly.sequence
         self._exact_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
         self._draft_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
@@ -70,10 +70,16 @@ class DualDecoder:
         shown = self._shown or OutputPicture(frame - 1, self._grey, exact=False)
         if self._fresh and frame - self._exact_frame <= MOST_REDRAFTED:
             shown = OutputPicture(self._exact_frame, self._fresh.planes, True, self._fresh)
+            self._remember(shown)
         while shown.frame < frame:
             shown = self._draft(shown.frame + 1, shown)
+            self._remember(shown)
         self._shown, self._fresh = shown, None
         return shown
+
+    def _remember(self, shown: OutputPicture) -> None:
+        if self._concealer and shown.planes is not self._grey:
+            self._concealer.remember(shown.frame, shown.planes)
 
     def _draft(self, frame: int, previous: OutputPicture) -> OutputPicture:
         assembly = self._assembly
@@ -83,13 +89,11 @@ class DualDecoder:
         planes, motion = decoded.planes if decoded else previous.planes, None
         # When the link falls silent the picture holds, as it would at the end of the stream.
         heard = any(frame + ahead in assembly.pictures for ahead in range(DELAY + 1))
-        if self._guided and heard:
-            copy = picture.copy(assembly.sequence)
-            if lost.any():
-                hints = self._motion_hints(frame, previous, decoded, lost)
-                planes, motion = conceal(planes, previous.planes, lost, hints, copy)
-            if copy:
-                planes = correct(planes, copy)
+        if self._concealer and heard:
+            hints = self._motion_hints(frame, previous, decoded, lost)
+            copy, is_first = picture.copy(assembly.sequence), previous.planes is self._grey
+            coded = CodedPicture(frame, planes, previous.planes, lost, hints, copy, is_first)
+            planes, motion = self._concealer.conceal(coded), hints[1]
         shown = OutputPicture(frame, planes, False, decoded, lost, motion)
         if decoded and planes is decoded.planes and not lost.any():
             self._draft_reference = shown

@@ -4,10 +4,12 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
+from streamdither.concealment.choice import ConcealingNode
 from streamdither.frame import Clip, Format, Frame, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
@@ -102,7 +104,7 @@ class Encode(Node):
         return {**totals, "per_frame": per_frame} if self.per_frame else totals
 
 
-class Decode(Node):
+class Decode(ConcealingNode):
     """Decode H.264 that has lost packets: rebuild what FEC allows, and conceal the rest."""
 
     name = "decode"
@@ -110,8 +112,9 @@ class Decode(Node):
     outputs = (Port(), Port("copy"))
     holds = DELAY + REORDER_DEPTH
 
+    chooser = "conceal"
     conceal = options.choice(
-        "guided", "by the copy and the motion around, or by FFmpeg", among=("guided", "ffmpeg")
+        "guided", "the method that repairs what parity cannot", among=("guided", "ffmpeg")
     )
     whole_copy = options.flag(
         False, "wait for every frame's copy and draw it; else that port is grey"
@@ -121,8 +124,11 @@ class Decode(Node):
         from streamdither.carriers.stream.copy_picture import CopyPicture
         from streamdither.carriers.stream.receiver import StreamReceiver
         from streamdither.carriers.stream.session import ReceiverSettings
+        from streamdither.concealment.loop import LoopConcealer
 
-        settings = ReceiverSettings(self.conceal == "guided", self.whole_copy)
+        method = self.chosen_method()
+        concealer = partial(LoopConcealer, method) if method else None
+        settings = ReceiverSettings(concealer, self.whole_copy)
         self._receiver = StreamReceiver(clip, settings)
         origin = clip.origin and Origin(clip.origin.path, clip.origin.start, clip.origin.duration)
         self._clip = replace(self._receiver.clip, origin=origin, live=clip.live)
@@ -132,7 +138,7 @@ class Decode(Node):
     def run(self, pictures: Iterator[Packets]) -> Iterator[tuple[Frame, Frame]]:
         for received in self._receiver.follow(pictures):
             frame = self._fitted(received.frame)
-            if frame.number == 0 and self.conceal == "guided" and not self._receiver.protected:
+            if frame.number == 0 and self.conceal != "ffmpeg" and not self._receiver.protected:
                 log.warning(NO_COPY)
             if received.copy:
                 self._copy_picture.update(received.copy)

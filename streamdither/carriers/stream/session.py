@@ -1,7 +1,7 @@
 """Receives one run of one sender: keeps its clock, and decides when each frame is due."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -9,6 +9,7 @@ from streamdither.carriers.stream.assembly import Assembly
 from streamdither.carriers.stream.decoders import DualDecoder
 from streamdither.carriers.stream.message import DELAY, TICKS, Message, Setup
 from streamdither.concealment.coded.copy import Copy
+from streamdither.concealment.loop import LoopConcealer
 from streamdither.frame import DEFAULT_RATE, Colour, Format, Frame, Region
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.decoder import colour_of
@@ -31,7 +32,7 @@ class Received:
 class ReceiverSettings:
     """What the `decode` node asks of its receiver."""
 
-    guided: bool = True  # else FFmpeg conceals, even where there is a copy
+    concealer: Callable[[], LoopConcealer] | None = LoopConcealer  # None leaves it to FFmpeg
     with_copy: bool = False  # give each frame's copy too, for which even whole frames must wait
 
 
@@ -50,7 +51,8 @@ class StreamSession:
         self._constants = first.keyint, first.symbol_size
         self._setup, self._sequence, self._settings = setup, sequence, settings
         self._assembly = Assembly(sequence, first.keyint, first.symbol_size, counts)
-        self._decoder = DualDecoder(self._assembly, setup, settings.guided)
+        concealer = settings.concealer() if settings.concealer else None
+        self._decoder = DualDecoder(self._assembly, setup, concealer)
         self._newest = first.frame
         self._next = start  # to be shown
         self._unconfirmed: int | None = None  # a frame far ahead that one slice alone speaks for

@@ -1,10 +1,9 @@
 """Guided repair: the copy and the intact neighbours choose the motion, then correct the result."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from streamdither.concealment.damage import probe_blocks
+from streamdither.concealment.method import Guide, Planes
 from streamdither.concealment.raw.fusion import fuse
 from streamdither.concealment.raw.motion import agreed_motion, estimate_motion, still_field
 from streamdither.concealment.raw.padded import (
@@ -20,21 +19,11 @@ from streamdither.concealment.raw.prediction import move_blocks
 from streamdither.frame import BLOCK, Mask, Plane
 from streamdither.scanline.jit import kernel
 
-SQUARE = BLOCK // 2  # pixels along a square of the status map
 USUAL_NOISE = 8.0  # the variance to assume until a probe arrives
 MEMORY = 4  # how many cells the last estimate of that variance counts for
 CELL_WITHOUT_COPY = 4
 # Above 720p a block seldom straddles two motions, so searching its quarters is not worth the time.
 MOST_BLOCKS_TO_QUARTER = 3600
-
-
-@dataclass(frozen=True)
-class Guide:
-    """A small picture of the whole frame, in continuous tone."""
-
-    planes: list[Plane]  # those of the frame, or only the first
-    shrink: int
-    missing: Mask | None = None  # by squares of half a block's side, two for each block each way
 
 
 class GuidedRepair:
@@ -53,7 +42,7 @@ class GuidedRepair:
         self._noise = [USUAL_NOISE for _ in subsamplings]
 
     def repair(
-        self, planes: list[Plane], lost: Mask, previous: list[Plane] | None, guide: Guide | None
+        self, planes: Planes, lost: Mask, previous: Planes | None, guide: Guide | None
     ) -> list[Plane]:
         """New planes, in which only the lost blocks differ."""
         blocks = listed(lost)
@@ -76,7 +65,7 @@ class GuidedRepair:
                 move_blocks(new.samples, old.samples, blocks, new.side, self._field)
         return self._finish()
 
-    def extrapolate(self, previous: list[Plane], before_that: list[Plane]) -> list[Plane]:
+    def extrapolate(self, previous: Planes, before_that: Planes) -> list[Plane]:
         """A frame of which nothing arrived: the previous one, moving on as it was."""
         nothing_lost = np.zeros(self._probes.shape, np.bool_)
         blocks, status = listed(~nothing_lost), _status_map(_squares(nothing_lost), None)
@@ -101,14 +90,14 @@ class GuidedRepair:
         self._current, self._previous, self._last_luma = self._previous, self._current, planes[0]
         return planes
 
-    def _load_previous(self, previous: list[Plane]) -> None:
+    def _load_previous(self, previous: Planes) -> None:
         for padded, plane in zip(self._previous, previous, strict=True):
             if previous[0] is not self._last_luma:
                 padded.load(plane)
             padded.extend()
 
     def _prefill(
-        self, planes: list[Plane], lost: Mask, blocks: Blocks, guide: Guide | None
+        self, planes: Planes, lost: Mask, blocks: Blocks, guide: Guide | None
     ) -> list[Plane]:
         """Fill the lost blocks with the copy, or else a guess. Returns each plane's status map."""
         copies = guide.planes if guide else []
@@ -127,7 +116,7 @@ class GuidedRepair:
             padded.extend(1)
         return [guided if index < len(copies) else blind for index in range(len(planes))]
 
-    def _measure_noise(self, planes: list[Plane], lost: Mask, guide: Guide) -> None:
+    def _measure_noise(self, planes: Planes, lost: Mask, guide: Guide) -> None:
         """Whatever the halftone and its inverse, intact blocks show how wrong the copy is."""
         usable = self._probes & ~lost
         if guide.missing is not None:

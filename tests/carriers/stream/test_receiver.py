@@ -86,7 +86,7 @@ def test_the_copy_and_the_motion_around_each_improve_a_lost_frame():
         damaged = without(pictures, lambda n, unit: n in (9, 10) and is_slice(unit))
         return quality(receive(damaged, **manner), pan())[9:].mean()
 
-    by_ffmpeg, by_motion, by_copy = score(0.15, guided=False), score(1e-4), score(0.15)
+    by_ffmpeg, by_motion, by_copy = score(0.15, concealer=None), score(1e-4), score(0.15)
     assert by_copy > by_ffmpeg + 6
     assert by_copy > by_motion + 1
     assert by_motion > by_ffmpeg + 1

@@ -1,0 +1,52 @@
+"""Runs a method of concealment inside the loop of an H.264 decoder."""
+
+from collections.abc import Callable
+from functools import partial
+
+from streamdither.concealment.coded.guided import CodedPicture
+from streamdither.concealment.method import Concealment, DamagedPicture, Guide, apply
+from streamdither.concealment.methods import Guided
+from streamdither.frame import Format, Plane
+from streamdither.picture.planes import subsamplings
+
+REDRAFT_REACH = 8  # frames by which a decoder may go back, to conceal them anew
+
+
+class LoopConcealer:
+    """Serves one stream. The decoder predicts the next picture from what it returns."""
+
+    def __init__(
+        self,
+        method: Callable[[], Concealment] = Guided,
+        undither: Callable[[CodedPicture], Guide | None] = lambda _: None,
+    ) -> None:
+        self._method, self._undither = method(), undither
+        self._shown: dict[int, tuple[Plane, ...]] = {}
+
+    def remember(self, frame: int, planes: tuple[Plane, ...]) -> None:
+        """Note the best picture there is of a frame, exact or concealed."""
+        oldest = frame - self._method.history - REDRAFT_REACH
+        self._shown = {each: kept for each, kept in self._shown.items() if each >= oldest}
+        self._shown[frame] = planes
+
+    def conceal(self, picture: CodedPicture) -> tuple[Plane, ...]:
+        """The same planes, if the method has nothing to change."""
+        if not (picture.lost.any() or self._method.whole_picture):
+            return picture.planes
+        earlier = [] if picture.is_first else [picture.previous]
+        while earlier and picture.frame - len(earlier) - 1 in self._shown:
+            earlier.append(self._shown[picture.frame - len(earlier) - 1])
+        damaged = DamagedPicture(
+            picture.planes,
+            subsamplings(Format.YUV420),
+            picture.lost,
+            picture.frame,
+            earlier[: self._method.history],
+            previous_motion=picture.hints[0],
+            motion=picture.hints[1],
+            next_motion=picture.hints[2],
+            coded=picture,
+            undither=partial(self._undither, picture),
+        )
+        planes = apply(self._method, damaged)
+        return picture.planes if planes is picture.planes else tuple(planes)

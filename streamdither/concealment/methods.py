@@ -1,0 +1,142 @@
+"""The built-in methods. Kernels are imported late, since `--help` reads this module."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamdither.concealment.method import Concealment, DamagedPicture, Planes
+from streamdither.frame import BLOCK
+
+if TYPE_CHECKING:
+    from streamdither.concealment.coded.guided import CodedRepair
+    from streamdither.concealment.raw.guided import GuidedRepair
+
+MID_GREY = 128
+
+
+class SearchedMotion(Concealment):
+    """Search the previous picture for the intact pixels around each hole."""
+
+    name = "motion"
+    uses_copy = False
+    whole_picture = True  # it keeps to the lost blocks by itself
+
+    _repair: "GuidedRepair | None" = None
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.raw.bit_errors import keep_received
+        from streamdither.concealment.raw.guided import GuidedRepair
+        from streamdither.concealment.raw.padded import listed
+
+        lost, steps = damaged.lost, damaged.subsamplings
+        if not lost.any():
+            return damaged.planes
+        self._repair = self._repair or GuidedRepair(lost.shape, steps, fusing=self.uses_copy)
+        guide, previous = damaged.copy if self.uses_copy else None, damaged.previous
+        if previous and guide is None and lost.all():
+            return self._repair.extrapolate(previous, damaged.earlier[:2][-1])
+        repaired = self._repair.repair(damaged.planes, lost, previous, guide)
+        if guide and damaged.bit_errors is not None and damaged.bit_errors.any():
+            for received, plane, step in zip(damaged.planes, repaired, steps, strict=True):
+                keep_received(received, plane, listed(damaged.bit_errors), BLOCK // step)
+            self._repair.forget()
+        return repaired
+
+
+class Guided(SearchedMotion):
+    """The copy helps to choose the motion, and then corrects the result."""
+
+    name = "guided"
+    uses_copy = True
+
+    @cached_property
+    def _coded_repair(self) -> "CodedRepair":
+        from streamdither.concealment.coded.guided import CodedRepair
+
+        return CodedRepair()
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        if damaged.coded:
+            return self._coded_repair.repair(damaged.coded)
+        return super().conceal(damaged)
+
+
+class Unconcealed(Concealment):
+    """Leave the damage to be seen. In H.264 it is grey."""
+
+    name = "none"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        if damaged.coded:
+            return [np.full_like(plane, MID_GREY) for plane in damaged.planes]
+        return damaged.planes
+
+
+class EnlargedCopy(Concealment):
+    """Fill the holes with the undithered copy."""
+
+    name = "copy"
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import interpolated
+
+        return damaged.enlarged_copy() if damaged.copy else interpolated(damaged)
+
+
+class Previous(Concealment):
+    """Fill the holes from the same place in the previous picture."""
+
+    name = "previous"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import interpolated
+
+        return damaged.previous or interpolated(damaged)
+
+
+class Spatial(Concealment):
+    """Interpolate between the nearest intact pixels."""
+
+    name = "spatial"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import interpolated
+
+        return interpolated(damaged)
+
+
+class Telea(Concealment):
+    """Telea's inpainting by fast marching."""
+
+    name = "telea"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import inpainted
+
+        return inpainted(damaged, self.name)
+
+
+class NavierStokes(Telea):
+    """The inpainting of Bertalmio, Bertozzi and Sapiro."""
+
+    name = "navier-stokes"
+
+
+BUILT_IN: dict[str, type[Concealment]] = {
+    method.name: method
+    for method in (
+        Guided,
+        Unconcealed,
+        EnlargedCopy,
+        Previous,
+        SearchedMotion,
+        Spatial,
+        Telea,
+        NavierStokes,
+    )
+}
