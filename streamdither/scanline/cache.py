@@ -33,19 +33,23 @@ CHECKSUM_BYTES = 32
 
 def attach_cache(dispatcher: Any) -> None:
     if _fits_dispatchers():
-        dispatcher._cache = KernelCache(dispatcher.py_func)
+        with suppress(OSError, UnicodeDecodeError):  # a source that cannot be read
+            dispatcher._cache = KernelCache(dispatcher.py_func)
 
 
 class KernelCache:
     """One file for each kernel and signature, valid while it and its sources are unchanged."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._sources = frozenset(_files_defining(function))
+        sources = frozenset(_files_defining(function))
+        # Taken now, since an edit or an upgrade may come between the import and the first call.
+        on_disk = all(source.is_file() for source in sources)
+        self._source_digest = _digest_of_sources(sources).encode() if on_disk else b""
         self._name = re.sub(r"[<>]", "", f"{function.__module__}.{function.__qualname__}")
 
     @property
     def cache_path(self) -> Path | None:
-        return _folder() if all(source.is_file() for source in self._sources) else None
+        return _folder() if self._source_digest else None
 
     def load_overload(self, signature: object, context: Any) -> Any:
         with _trying_numba(), suppress(OSError):
@@ -79,7 +83,7 @@ class KernelCache:
                 file.unlink(missing_ok=True)
 
     def _checksum(self, code: bytes) -> bytes:
-        return hashlib.sha256(_digest_of_sources(self._sources).encode() + code).digest()
+        return hashlib.sha256(self._source_digest + code).digest()
 
     def _file(self, signature: object, codegen: Any) -> Path | None:
         if (folder := self.cache_path) is None:

@@ -52,6 +52,13 @@ def test_code_is_kept_until_its_source_changes(fresh, caplog):
     assert "cannot be kept" not in caplog.text
 
 
+def test_old_code_is_not_kept_for_a_source_that_changed_after_its_import(fresh, tmp_path):
+    imported = fresh()
+    (tmp_path / "tiny.py").write_text(SOURCE.format(3))
+    assert imported(21) == 42
+    assert answer_and_hits(fresh(factor=3)) == (63, 0)
+
+
 @pytest.mark.parametrize(
     "damage",
     [
