@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import shutil
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from streamdither.textfile import fold
 PACKAGE = Path(__file__).parent
 
 _unfinished: dict[Path, Path] = {}  # each temporary file, and the name that it will take
+_scratch_folders: set[Path] = set()
 
 
 class PendingFile:
@@ -68,11 +71,24 @@ def check_output(path: Path, *, force: bool = False, source: Path | None = None)
         raise StreamditherError(f"{path} exists; add --force to replace it")
 
 
+def make_scratch_folder(inside: Path) -> Path:
+    """A hidden folder for files that are not yet whole."""
+    _scratch_folders.add(folder := Path(tempfile.mkdtemp(".part", ".streamdither-", inside)))
+    return folder
+
+
+def remove_scratch_folder(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    _scratch_folders.discard(folder)
+
+
 def discard_unfinished() -> None:
     """Remove every temporary file, for a process that must exit while its threads are busy."""
     for temporary in list(_unfinished):
         with suppress(OSError):
             temporary.unlink()
+    for folder in list(_scratch_folders):
+        remove_scratch_folder(folder)
 
 
 def shipped(folder: str) -> dict[str, Path]:
@@ -91,7 +107,8 @@ def find_file(name: str | Path, folder: str, beside: Path = Path()) -> Path:
         raise StreamditherError(f"{path} does not exist, or is not a file")
     ours = shipped(folder)
     if fold(path.name) not in ours:
-        raise unknown(folder.removesuffix("s"), path.name, ours)
+        known = [f"{name}.toml"] if is_on_disk(f"{path}.toml") else ours
+        raise unknown(folder.removesuffix("s"), str(name), known)
     return ours[fold(path.name)]
 
 

@@ -1,7 +1,9 @@
 import pytest
 
 from streamdither import StreamditherError
-from streamdither.files import PendingFile
+from streamdither.files import PendingFile, discard_unfinished
+from streamdither.frame import Clip, Format
+from streamdither.io.write.outputs import Output
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -35,3 +37,12 @@ def test_names_that_would_lose_something_are_refused(tmp_path):
     ]:
         with pytest.raises(StreamditherError, match=cause):
             PendingFile(path, **settings)
+
+
+@pytest.mark.parametrize("name", ["out.png", "frame%03d.png"])
+def test_an_output_whose_thread_is_too_busy_to_close_it_is_removed_at_exit(tmp_path, name):
+    output = Output(str(tmp_path / name), Clip(8, 8, Format.GREY))
+    assert list(tmp_path.iterdir())
+    discard_unfinished()
+    assert not list(tmp_path.iterdir())
+    output.close()

@@ -6,7 +6,8 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from types import FrameType
@@ -25,6 +26,7 @@ FAILED, MISUSED, SIGNALLED = 1, 2, 128
 # Those that ask a process to end, as a closed terminal or a limit on its time does.
 ENDING_NAMES = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGBREAK")
 ENDING_SIGNALS = [getattr(signal, name) for name in ENDING_NAMES if hasattr(signal, name)]
+CLEARING_UP = 2  # seconds after one of them in which further ones are ignored
 
 # A command's module has `add_arguments(parser, command)` and `execute(arguments)`, and is
 # imported only when that command is asked for.
@@ -53,9 +55,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def main() -> NoReturn:
-    for number in ENDING_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-            signal.signal(number, _terminate)
+    _on_ending_signals(_terminate)
     prepare_for_frames()
     show_messages()
     try:
@@ -153,8 +153,20 @@ def _overview() -> argparse.ArgumentParser:
     return parser
 
 
+def _on_ending_signals(handler: Callable[[int, FrameType | None], None]) -> None:
+    for number in ENDING_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, handler)
+
+
 def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
     # A terminal and its shell each send one, and the second must not cut the clearing up short.
-    for each in ENDING_SIGNALS:
-        signal.signal(each, lambda *_: None)
+    # A later one must count, as Python drops an exception that is raised in a finaliser.
+    deaf_until = time.monotonic() + CLEARING_UP
+
+    def again(number: int, frame: FrameType | None) -> None:
+        if time.monotonic() > deaf_until:
+            _terminate(number, frame)
+
+    _on_ending_signals(again)
     raise Terminated(number)

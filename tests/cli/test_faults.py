@@ -100,6 +100,31 @@ def test_a_signal_in_the_middle_of_a_run_leaves_the_old_file(folder, stop):
         assert contents(folder) == before
 
 
+STUBBORN_RUN = """
+import signal
+from streamdither.cli import main
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)  # Python drops what this raises
+
+def dispatch(_):
+    Finalised()
+    signal.raise_signal(signal.SIGHUP)
+    return 0
+
+main.dispatch, main.CLEARING_UP = dispatch, {}
+main.main()
+"""
+
+
+@pytest.mark.parametrize(("clearing_up", "status"), [(600, 0), (-1, 128 + signal.SIGHUP)])
+def test_a_second_signal_is_ignored_only_for_a_while(clearing_up, status):
+    program = STUBBORN_RUN.format(clearing_up)
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+
+
 def test_a_closed_terminal_leaves_nothing(folder, eventually):
     """It hangs up, and then no message can be written."""
     before = contents(folder)

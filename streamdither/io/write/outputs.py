@@ -2,8 +2,6 @@
 
 import logging
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from streamdither.errors import StreamditherError
-from streamdither.files import PendingFile, check_output
+from streamdither.files import PendingFile, check_output, make_scratch_folder, remove_scratch_folder
 from streamdither.frame import Clip, Frame
 from streamdither.io.ffmpeg import explaining
 from streamdither.io.formats import BY_SUFFIX, Y4M, FileFormat, format_of, suffixes_where
@@ -164,8 +162,7 @@ class _NumberedFiles:
         for path in [names.path(1), *names.existing()]:
             check_output(path, force=force, source=source)
         with explaining(f"cannot write in {names.folder}"):
-            folder = tempfile.mkdtemp(".part", ".streamdither-", names.folder)
-        self._waiting = replace(names, folder=Path(folder))
+            self._waiting = replace(names, folder=make_scratch_folder(names.folder))
 
     def write(self, frames: Iterator[Frame]) -> None:
         for frame in frames:
@@ -183,4 +180,4 @@ class _NumberedFiles:
             log.warning("%s and any after it are left from before", stale)
 
     def close(self) -> None:
-        shutil.rmtree(self._waiting.folder, ignore_errors=True)
+        remove_scratch_folder(self._waiting.folder)
