@@ -37,7 +37,8 @@ class Graph:
                 graph.add(table.pop("type"), name=name, **table)
             for flag, targets in written.flags.items():
                 graph.flags[flag] = tuple(targets)
-                graph.targets(flag)
+                with blaming(f"the flag --{flag}"):
+                    graph.targets(flag)
         return graph
 
     def add(

@@ -49,9 +49,11 @@ class PipelineFile:
         """Change the node of this name, or add one. Another type keeps only the inputs."""
         old = self.nodes.get(name, {})
         kind = table["type"] = find_node(str(table["type"])) if "type" in table else old["type"]
-        for key, option in kind.options().items():
-            if option.locate and isinstance(table.get(key), str):
-                table[key] = option.locate(table[key], folder)
+        for key in [key for key in table if key not in ("type", "inputs")]:
+            with blaming(name):  # now, so that the file which has the mistake is named
+                locate = kind.option(key).locate
+            if locate and isinstance(table[key], str):
+                table[key] = locate(table[key], folder)
         kept = {key: old[key] for key in old if key == "inputs" or old["type"] is kind}
         self.nodes[name] = kept | table
 

@@ -96,6 +96,9 @@ def test_a_variant_removes_and_retypes_nodes_of_one_that_ships(tmp_path, monkeyp
         ('extends = "pipeline.toml"', "pipeline.toml extends itself"),
         ('extends = "other.toml"', "other.toml: extends: .*pipeline.toml extends itself"),
         ('extends = "gone.toml"', "extends: .*gone.toml does not exist"),
+        ('extends = "other"', "'other'; .*'?other.toml"),
+        ('extends = "typo.toml"', "typo.toml: channel: unknown option 'los'"),
+        ('extends = "dither"\nnode = [{name = "halftone", type = "channel"}]', "the flag --"),
         ('extends = "simulat"', "did you mean 'simulate'"),
         ('extends = ["dither", "damage"]', "name one pipeline"),
         ('extends = "dither"\nremove = "scal"', "did you mean 'scale'"),
@@ -106,6 +109,7 @@ def test_a_variant_removes_and_retypes_nodes_of_one_that_ships(tmp_path, monkeyp
 )
 def test_a_faulty_variant_is_refused(tmp_path, text, cause):
     (tmp_path / "other.toml").write_text('extends = "pipeline.toml"')
+    (tmp_path / "typo.toml").write_text('node = [{type = "channel", los = 0}]')
     with pytest.raises(StreamditherError, match=cause):
         load(tmp_path, text)
 
