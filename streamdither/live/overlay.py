@@ -10,8 +10,8 @@ import numpy as np
 
 from streamdither.frame import Format, Frame, Plane
 from streamdither.picture.convert import convert, resize
-from streamdither.picture.lettering import BACKGROUND, lettered_strip
-from streamdither.picture.panels import corners, even, whole_zoom
+from streamdither.picture.lettering import lettered_strip
+from streamdither.picture.panels import PanelLayout, even, whole_zoom
 from streamdither.picture.samples import enlarged
 
 LINE = 22  # pixels of height for a line of text
@@ -48,14 +48,12 @@ class Mosaic:
 
     def draw(self, panels: Sequence[LabelledFrame]) -> Plane:
         """All the panels in their grid, or one alone, above room for the status."""
-        picture = np.full((self.height + STATUS_LINES * LINE, self.width, 3), BACKGROUND, np.uint8)
         columns, rows = (self._columns, self._rows) if len(panels) > 1 else (1, 1)
-        width, height = self.width // columns, self.height // rows
-        places = corners(len(panels), columns, width, height, LINE)
-        for (label, frame), (top, left) in zip(panels, places, strict=True):
-            cell = picture[top - LINE :, left:][:height, :width]
-            cell[:LINE] = _line(label, width)
-            _centre(_fitted(frame, width, height - LINE), cell[LINE:])
+        layout = PanelLayout(columns, self.width // columns, self.height // rows - LINE, LINE)
+        shape = self.height + STATUS_LINES * LINE, self.width
+        picture = _backdrop(layout, tuple(panel.label for panel in panels), shape).copy()
+        for place, (_, frame) in enumerate(panels):
+            _centre(_fitted(frame, layout.width, layout.height), layout.cell(picture, place))
         return picture
 
     def annotated(self, drawn: Plane, status: Sequence[str], keys: Sequence[str]) -> Plane:
@@ -93,6 +91,11 @@ def _centre(pixels: Plane, cell: Plane) -> None:
         return of[top : top + height, left : left + width]
 
     middle(cell)[:] = middle(pixels)
+
+
+@functools.lru_cache(maxsize=1)
+def _backdrop(layout: PanelLayout, labels: tuple[str, ...], shape: tuple[int, int]) -> Plane:
+    return np.dstack([layout.backdrop(labels, shape)] * 3)
 
 
 @functools.lru_cache(maxsize=64)

@@ -50,9 +50,9 @@ class Viewer:
         self.on_quit: Callable[[], None] = lambda: None
 
         self._meter = Meter()
-        self._canvas = Mosaic(1, WAITING_SIZE, WAITING_SIZE)
+        self._mosaic = Mosaic(1, WAITING_SIZE, WAITING_SIZE)
         self._panels: Sequence[LabelledFrame] = ()
-        self._drawn = self._canvas.draw(())
+        self._drawn = self._mosaic.draw(())
         self._text_shown: object = None
         self._alone: int | None = None
         self._helping = False
@@ -75,7 +75,7 @@ class Viewer:
             if not self._panels:
                 frames = [panel.frame for panel in panels]
                 size = max(each.width for each in frames), max(each.height for each in frames)
-                self._canvas = Mosaic(len(panels), size, self._room)
+                self._mosaic = Mosaic(len(panels), size, self._room)
             self._panels = panels
             self._draw()
             if self._recording:
@@ -121,13 +121,13 @@ class Viewer:
 
     def _draw(self) -> None:
         alone = self._alone
-        self._drawn = self._canvas.draw(self._panels if alone is None else [self._panels[alone]])
+        self._drawn = self._mosaic.draw(self._panels if alone is None else [self._panels[alone]])
         self._text_shown = None
 
     def _refresh(self) -> None:
         text = (self._status(), (*self.more_keys, *KEYS) if self._helping else ())
         changed, self._text_shown = text != self._text_shown, text
-        key = self._screen.exchange(self._canvas.annotated(self._drawn, *text) if changed else None)
+        key = self._screen.exchange(self._mosaic.annotated(self._drawn, *text) if changed else None)
         self._refreshed = time.monotonic()
         if key:
             self._press(key)
@@ -169,7 +169,7 @@ class Viewer:
 
     def _as_frame(self) -> Frame:
         """The panels without the overlay, timed by the clock: a change of graph resets theirs."""
-        picture: Plane = self._drawn[: self._canvas.height]
+        picture: Plane = self._drawn[: self._mosaic.height]
         now = Fraction(round(time.monotonic() * 1000), 1000)
         return Frame((picture,), Format.RGB, 0, now, self._panels[0].frame.duration)
 
