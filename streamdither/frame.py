@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Plane = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
+Rgb = tuple[int, int, int]
 
 BLOCK = 16  # luma pixels along the side of a block, as in a macroblock
 DEFAULT_RATE = Fraction(25)
@@ -34,6 +35,22 @@ class Colour:
     full_range: bool = False
 
 
+class Box(NamedTuple):
+    """A rectangle of a frame, in pixels."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+
+    def slices(self, subsampling: int = 1) -> tuple[slice, slice]:
+        """Its rows and columns in a plane; chroma planes have a subsampling of 2."""
+        return (
+            slice(self.top // subsampling, -(-(self.top + self.height) // subsampling)),
+            slice(self.left // subsampling, -(-(self.left + self.width) // subsampling)),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     """A part of a frame, as a grid of square blocks. Those at the far edges may overhang."""
@@ -54,6 +71,8 @@ class Halftoning:
     method: str
     levels: int = 2  # in each plane, evenly spaced from 0 to 255
     dot_size: int = 1
+    codes: tuple[int, ...] | None = None  # a device's for the palette's entries, if not 0, 1, 2...
+    is_rgb565: bool = False  # green has twice the levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +90,7 @@ class Frame:
     halftoning: Halftoning | None = None
     damage: Region | None = None  # where the pixels are known to be wrong
     wanted: Region | None = None  # all that later nodes will read; None is everything
+    undithered: Plane | None = None  # how much of each pixel an inverse replaced, from 0 to 255
 
     def __post_init__(self) -> None:
         # numba compiles anew for strided and for read-only arrays, so frames hold neither.
@@ -129,3 +149,17 @@ class Clip:
     marked: bool = False  # it bears a mark that scaling would destroy
     origin: Origin | None = None
     sample: Callable[[int], Iterator[Frame]] | None = None  # up to N frames from across the clip
+    dpi: float | None = None  # across; down, it is this times the pixel aspect
+    within_bars: Box | None = None  # where the picture is, if bars were put around it
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the outputs ask of the nodes before them. It goes upstream, as a Clip comes down."""
+
+    opaque: bool = False  # transparency would be lost
+    even_size: bool = False  # an odd side would be padded
+
+    def __and__(self, other: "Needs") -> "Needs":
+        """What suits two branches."""
+        return Needs(self.opaque and other.opaque, self.even_size or other.even_size)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from streamdither.errors import StreamditherError, unknown
 from streamdither.files import is_on_disk
-from streamdither.frame import Clip, Format
+from streamdither.frame import Clip, Format, Needs
 from streamdither.graph.options import Option
 from streamdither.textfile import fold
 
@@ -44,6 +44,8 @@ class Node:
     holds: int = 0
     # Whether it spends its time waiting for the world, as on a pipe, and so needs no core.
     waits: bool = False
+    # What the nodes after it ask for. It is set before `open`.
+    output_needs: Needs = Needs()
     # Whether it may start afresh anywhere in a clip, so that the clip can be done in chunks.
     chunkable: ClassVar[bool] = False
     # For a source or a sink: the addresses that it stands in for, as a regular expression whose
@@ -90,6 +92,10 @@ class Node:
     def fitted(cls, name: str, nodes: "dict[str, Declaration]") -> "dict[str, Declaration]":
         """The graph as it runs when this node stands in for `name`. `nodes` must not change."""
         return nodes
+
+    def input_needs(self) -> Needs:
+        """What it asks of the nodes before it. A filter may pass its `output_needs` on."""
+        return Needs()
 
     def open(self, *clips: Any, **_: Any) -> Clip | tuple[Clip, ...] | None:
         """Check the inputs' clips, prepare, and describe the outputs. One Clip describes all."""

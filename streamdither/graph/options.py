@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Generic, Self, TypeVar, overload
 
 from streamdither.errors import StreamditherError, unknown
+from streamdither.frame import Rgb
 from streamdither.textfile import fold
 
 __all__ = ["choice", "flag", "integer", "number", "path", "share", "text"]
@@ -172,6 +173,23 @@ def several(
         return tuple(_pick(word, names) if names else str(word).strip() for word in words)
 
     return Option(default, help, f"any of {', '.join(names)}" if names else "a list", parse)
+
+
+def colour(help: str) -> Option[Rgb | None]:
+    def parse(value: object) -> Rgb:
+        from PIL import ImageColor
+
+        is_triple = isinstance(value, list | tuple)
+        written = f"rgb({str(value)[1:-1]})" if is_triple else str(value).strip()
+        for spelling in (written, f"#{written}"):
+            try:
+                red, green, blue = (min(part, 255) for part in ImageColor.getrgb(spelling)[:3])
+            except ValueError:
+                continue
+            return red, green, blue
+        raise StreamditherError(f"{value!r} is not a colour; write one like white or ff8800")
+
+    return Option(None, help, "a colour's name, or hex", parse)
 
 
 def text(default: Default, help: str) -> Option[str | Default]:

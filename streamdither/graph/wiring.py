@@ -2,7 +2,9 @@
 
 import builtins
 from dataclasses import dataclass
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
+from operator import and_
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,16 +73,19 @@ def wire(declared: dict[str, Declaration]) -> list[Step]:
     for name, node in declared.items():
         with blaming(name):
             steps[name] = Step(name, node.type(**node.settings), _feeds(node, declared))
-    needs = {name: [outlet.node for outlet, _ in step.feeds] for name, step in steps.items()}
+    feeders = {name: [outlet.node for outlet, _ in step.feeds] for name, step in steps.items()}
     try:
-        order = list(TopologicalSorter(needs).static_order())
+        order = list(TopologicalSorter(feeders).static_order())
     except CycleError as error:
         cycle = " -> ".join(error.args[1])
         raise StreamditherError(f"the graph has a cycle: {cycle}; change their inputs") from None
-    used = {name for names in needs.values() for name in names}
+    used = {name for names in feeders.values() for name in names}
     for name, node in declared.items():
         if node.type.outputs and name not in used:
             raise StreamditherError(f"{name}: its output goes nowhere; add a sink after it")
+    for name in reversed(order):
+        if asked := [steps[user].node.input_needs() for user in order if name in feeders[user]]:
+            steps[name].node.output_needs = reduce(and_, asked)
     return [steps[name] for name in order]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from streamdither.frame import Clip, Frame
+from streamdither.frame import Clip, Frame, Needs
 from streamdither.graph import options
 from streamdither.graph.node import Node
 from streamdither.halftoning.diffusion.matrices import MATRICES
@@ -91,6 +91,9 @@ class Halftone(Node):
         values = {attribute: getattr(self, attribute) for attribute in attributes}
         given = (name for name, value in self.settings.items() if value != declared[name].default)
         return HalftoneSettings(**values, given=frozenset(given))
+
+    def input_needs(self) -> Needs:
+        return self.output_needs
 
     def open(self, clip: Clip) -> Clip:
         from streamdither.halftoning.halftoner import Halftoner

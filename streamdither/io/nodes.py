@@ -6,29 +6,16 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from streamdither.errors import StreamditherError
-from streamdither.frame import Clip, Format, Frame
+from streamdither.frame import Clip, Format, Frame, Needs
 from streamdither.graph import options
 from streamdither.graph.node import Node
+from streamdither.io.formats import UNKNOWN, format_of
 
 if TYPE_CHECKING:
     from streamdither.io.read.inputs import Input
     from streamdither.io.write.outputs import Output
 
 log = logging.getLogger(__name__)
-
-
-def _colour(value: object) -> tuple[int, int, int]:
-    from PIL import ImageColor
-
-    is_triple = isinstance(value, list | tuple)
-    written = f"rgb({str(value)[1:-1]})" if is_triple else str(value).strip()
-    for spelling in (written, f"#{written}"):
-        try:
-            red, green, blue = (min(part, 255) for part in ImageColor.getrgb(spelling)[:3])
-        except ValueError:
-            continue
-        return red, green, blue
-    raise StreamditherError(f"{value!r} is not a colour; write one like white or ff8800")
 
 
 class Source(Node):
@@ -46,9 +33,7 @@ class Source(Node):
         "the form of the frames; auto is the nearest to the file's",
         among=("auto", Format.GREY.value, Format.YUV420.value, Format.RGB.value),
     )
-    background: options.Option[tuple[int, int, int] | None] = options.Option(
-        None, "lay transparent pictures on this colour", "a colour's name, or hex", _colour
-    )
+    background = options.colour("the colour behind transparent pictures, and of any bars")
     deinterlace = options.flag(True, "make whole pictures of frames that are marked interlaced")
 
     _input: "Input | None" = None
@@ -93,6 +78,10 @@ class Sink(Node):
     )
 
     _output: "Output | None" = None
+
+    def input_needs(self) -> Needs:
+        format = format_of(self.path) if self.path else UNKNOWN
+        return Needs(opaque=not format.alpha, even_size=format.codec == "h264")
 
     def open(self, clip: Clip) -> None:
         from streamdither.io.write.outputs import Output

@@ -14,7 +14,6 @@ from streamdither.errors import StreamditherError
 from streamdither.files import PendingFile, check_output
 from streamdither.frame import Clip, Frame
 from streamdither.graph.graph import Graph
-from streamdither.graph.node import Node
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import wire
 from streamdither.io.ffmpeg import explaining
@@ -34,11 +33,10 @@ class _UncuttableError(Exception):
     """Chunks would not give what one run gives. The message says why."""
 
 
-class _FirstFrame(Node):
+class _FirstFrame(Sink):
     """Stands in for the sink, to see what would come to it."""
 
     name = "(first frame)"
-    outputs = ()
 
     def open(self, clip: Clip) -> None:
         self._seen: dict[str, Any] = {"clip": clip}
@@ -46,6 +44,9 @@ class _FirstFrame(Node):
     def run(self, frames: Iterator[Frame]) -> Iterator[None]:
         self._seen["frame"] = next(frames)
         yield None
+
+    def commit(self) -> None:
+        """Nothing was written."""
 
     def report(self) -> dict[str, Any]:
         return self._seen
@@ -116,9 +117,7 @@ def _try_first_frame(graph: Graph) -> tuple[Graph, Clip, Frame]:
     The graph that is returned has whole paths, and what its nodes chose for the whole clip.
     """
     portable = deepcopy(graph)
-    steps = wire(
-        graph.nodes | {"sink": replace(graph.nodes["sink"], type=_FirstFrame, settings={})}
-    )
+    steps = wire(graph.nodes | {"sink": replace(graph.nodes["sink"], type=_FirstFrame)})
     seen = run_steps(steps).reports["sink"]
     for step in steps:
         node = portable.nodes[step.name]

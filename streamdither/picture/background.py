@@ -1,19 +1,18 @@
 """Puts a picture on a ground: a colour behind its transparent parts, or bars around it."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
-from streamdither.frame import Format, Frame, Plane
-from streamdither.picture.colour import NEUTRAL, luma_range
+from streamdither.frame import Box, Format, Frame, Plane, Rgb
+from streamdither.picture.aspect import is_stretched, largest_box
 from streamdither.picture.convert import convert, resize
+from streamdither.picture.geometry import paste
 from streamdither.picture.palette import palette_of_dots
 
-Rgb = tuple[int, int, int]
-
-WHITE = (255, 255, 255)
+BLACK, WHITE = (0, 0, 0), (255, 255, 255)
 HALF_OPAQUE = 128
-UNSEEN_STRETCH = 0.02  # of the aspect ratio: encoders round sizes to whole blocks
 
 
 def flatten(frame: Frame, background: Rgb) -> Frame:
@@ -24,8 +23,7 @@ def flatten(frame: Frame, background: Rgb) -> Frame:
     if not stays_grey and frame.format is not Format.YUV420:
         frame = convert(frame, Format.RGB)
     assert frame.alpha is not None
-    swatch = Frame((np.array([[background]], np.uint8),), Format.RGB)
-    grounds = convert(swatch, frame.format, frame.colour).planes
+    grounds = _swatch(background, frame)
     planes = []
     for index, (plane, ground) in enumerate(zip(frame.planes, grounds, strict=True)):
         step = frame.subsampling(index)
@@ -49,25 +47,26 @@ def flatten_dots(frame: Frame, background: Rgb) -> Frame:
 
 def letterbox(frame: Frame, width: int, height: int) -> Frame:
     """The frame as large as fits the size, keeping its shape, between black bars."""
-    stretch = (width / height) / (frame.width / frame.height)
-    if abs(stretch - 1) <= UNSEEN_STRETCH:
+    shape = Fraction(frame.width, frame.height)
+    if not is_stretched(shape, width, height):
         return resize(frame, width, height)
-    inner_width = max(1, round(width / max(stretch, 1)))
-    inner_height = max(1, round(height * min(stretch, 1)))
-    frame = resize(
-        convert(frame, Format.RGB) if frame.palette is not None else frame,
-        inner_width,
-        inner_height,
-    )
-    # Even offsets keep the chroma under its luma.
-    left, top = (width - inner_width) // 4 * 2, (height - inner_height) // 4 * 2
+    box = largest_box(shape, width, height, step=2)  # which keeps the chroma under its luma
+    frame = convert(frame, Format.RGB) if frame.palette is not None else frame
+    return between_bars(resize(frame, box.width, box.height), box, (width, height), BLACK, 0)
 
-    def place(plane: Plane, fill: int, step: int = 1) -> Plane:
-        canvas = np.full((-(-height // step), -(-width // step), *plane.shape[2:]), fill, np.uint8)
-        canvas[top // step :, left // step :][: plane.shape[0], : plane.shape[1]] = plane
-        return canvas
 
-    black = luma_range(frame.colour)[0] if frame.format is Format.YUV420 else 0
-    chroma = (place(plane, NEUTRAL, 2) for plane in frame.planes[1:])
-    alpha = None if frame.alpha is None else place(frame.alpha, 0)
-    return replace(frame, planes=(place(frame.planes[0], black), *chroma), alpha=alpha)
+def between_bars(frame: Frame, box: Box, size: tuple[int, int], colour: Rgb, alpha: int) -> Frame:
+    """A frame that is not indexed, in a box of a larger one. `alpha` counts if it has any."""
+    width, height = size
+    planes = []
+    for index, ground in enumerate(_swatch(colour, frame)):
+        step = frame.subsampling(index)
+        planes.append(ground.repeat(-(-width // step), axis=1).repeat(-(-height // step), axis=0))
+    opacity = None if frame.alpha is None else np.full((height, width), alpha, np.uint8)
+    return paste(frame, replace(frame, planes=tuple(planes), alpha=opacity), box)
+
+
+def _swatch(colour: Rgb, like: Frame) -> tuple[Plane, ...]:
+    """One pixel of the colour, in the frame's format."""
+    pixel = Frame((np.array([[colour]], np.uint8),), Format.RGB)
+    return convert(pixel, like.format, like.colour).planes

@@ -168,5 +168,5 @@ def test_letterboxing_keeps_the_shape(format):
     boxed = letterbox(convert(flat(255, 10, 10), format), 41, 21)
     lit = convert(boxed, Format.GREY).planes[0]
     assert lit.shape == (21, 41)
-    assert (lit[:, 10:31] == 255).all()
-    assert (lit > 0).sum() == 21 * 21
+    assert (lit[:, 10:30] == 255).all()
+    assert (lit > 0).sum() == 20 * 21

@@ -9,12 +9,13 @@ import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
-from streamdither.frame import Clip, Colour, Format, Frame, Plane
+from streamdither.frame import Clip, Colour, Format, Frame, Plane, Rgb
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
 from streamdither.limits import check_frame_size
-from streamdither.picture.background import WHITE, Rgb, flatten, letterbox
+from streamdither.picture.background import WHITE, flatten, letterbox
 from streamdither.picture.colour import usual_colour
 from streamdither.picture.convert import convert, resize
+from streamdither.picture.orientation import Orientation
 from streamdither.picture.tonemap import HLG, PQ, ToneMap
 
 Matrix = Literal["bt601", "bt709", "bt2020"]
@@ -79,7 +80,7 @@ class Normaliser:
         self._settings = settings
         self._untagged = matrix or usual_colour(first.width, first.height).matrix
         self._alpha_may_be_unused = alpha_may_be_unused
-        self._orientation = _Orientation.of(first)
+        self._orientation = _orientation_of(first)
         self._tone_map = _tone_map_for(first)
         self._pixels, self._alpha = VideoReformatter(), VideoReformatter()
         model = self._upright(first)
@@ -173,29 +174,10 @@ def _tone_map_for(first: VideoFrame) -> ToneMap | None:
     return ToneMap(first.color_trc, wide_gamut=wide_gamut, peak_nits=peak_nits)
 
 
-@dataclass(frozen=True)
-class _Orientation:
-    """One of the eight ways to lay a rectangle down: transpose, and then mirror."""
-
-    transposed: bool = False
-    mirrored: bool = False
-    upside_down: bool = False
-
-    @classmethod
-    def of(cls, decoded: VideoFrame) -> "_Orientation":
-        matrix = decoded.side_data.get("DISPLAYMATRIX")
-        if matrix is None:
-            return cls()
-        # The stored pixel (p, q) is shown at (a p + c q, b p + d q).
-        a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
-        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
-
-    def apply(self, frame: Frame) -> Frame:
-        if self == _Orientation():
-            return frame
-        alpha = None if frame.alpha is None else self._turn(frame.alpha)
-        return replace(frame, planes=tuple(map(self._turn, frame.planes)), alpha=alpha)
-
-    def _turn(self, plane: Plane) -> Plane:
-        plane = plane.swapaxes(0, 1) if self.transposed else plane
-        return plane[:: -1 if self.upside_down else 1, :: -1 if self.mirrored else 1].copy()
+def _orientation_of(decoded: VideoFrame) -> Orientation:
+    matrix = decoded.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return Orientation()
+    # The stored pixel (p, q) is shown at (a p + c q, b p + d q).
+    a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
+    return Orientation(True, c < 0, b < 0) if abs(b) > abs(a) else Orientation(False, a < 0, d < 0)
