@@ -3,11 +3,13 @@
 import logging
 import threading
 import time
-from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, count
+from typing import Any
 from urllib.parse import urlsplit
 
 import av
@@ -21,7 +23,7 @@ from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, TimedPicture, resampled
-from streamdither.live.devices import USUAL_RATE
+from streamdither.live.devices import DEVICE_FORMATS, USUAL_RATE
 from streamdither.network.pacing import Pacer
 
 log = logging.getLogger(__name__)
@@ -37,25 +39,24 @@ QUICK_START = {"analyzeduration": "500000", "fpsprobesize": "3"}
 
 def from_container(container: InputContainer, name: str, settings: ReadSettings) -> Capture:
     """Read an open device or stream. One that fails later just ends, so that its work is kept."""
-    try:
+    with ExitStack() as resources:
+        resources.enter_context(container)
         stream = main_video_stream(container)
         if stream is None or stream.codec_context is None:
             raise StreamditherError(f"{name} has no video that FFmpeg can decode")
-        pictures = _decoded(container, stream)
+        pictures = resources.enter_context(closing(_decoded(container, stream)))
         with explaining(f"cannot read {name}"):
             first = next(pictures, None)
         if first is None:
             raise StreamditherError(f"{name} gave no picture")
         aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
         normalise = Normaliser(first, settings, pixel_aspect=aspect)
-    except BaseException:
-        container.close()
-        raise
+        opened = resources.pop_all()
     stated = map(fraction, (stream.average_rate, stream.guessed_rate))
     rate = next((rate for rate in stated if 0 < rate <= FASTEST_RATE), USUAL_RATE)
 
     def frames() -> Generator[Frame, None, None]:
-        with container:
+        with opened:
             try:
                 for picture, moment in _timed(chain([first], pictures), 1 / rate):
                     yield replace(normalise(picture), time=moment, duration=1 / rate)
@@ -63,6 +64,20 @@ def from_container(container: InputContainer, name: str, settings: ReadSettings)
                 log.warning("%s has stopped (%s), so the run ends here", name, error.strerror)
 
     return replace(normalise.clip, rate=rate), frames()
+
+
+def within(seconds: float, start: Callable[[], Capture]) -> Capture:
+    """Raises TimeoutError. FFmpeg's wait for a device's first frame cannot be interrupted."""
+    outcome: Future[Capture] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(start())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, name="opening", daemon=True).start()
+    return outcome.result(seconds)
 
 
 def from_pattern(size: tuple[int, int], rate: Fraction, settings: ReadSettings) -> Capture:
@@ -76,7 +91,13 @@ def from_url(url: str, settings: ReadSettings) -> tuple[Capture, bool]:
     parts = urlsplit(url)
     name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"  # no passwords
     with explaining(f"cannot open {name}"):
-        container = open_input(url, timeout=NETWORK_TIMEOUTS, container_options=QUICK_START)
+        try:
+            container = open_input(url, timeout=NETWORK_TIMEOUTS, container_options=QUICK_START)
+        except av.ProtocolNotFoundError:
+            raise StreamditherError(
+                f"PyAV's FFmpeg was built without {parts.scheme}://; let another program receive"
+                " the stream, and pass it on to udp://"
+            ) from None
     is_stored = bool(container.duration) or parts.scheme in ("http", "https")
     return from_container(container, name, settings), is_stored
 
@@ -120,15 +141,27 @@ def paced(frames: Iterator[Frame], stopping: threading.Event) -> Iterator[Frame]
         yield frame
 
 
-def _decoded(container: InputContainer, stream: VideoStream) -> Iterator[VideoFrame]:
+def _decoded(container: InputContainer, stream: VideoStream) -> Generator[VideoFrame, None, None]:
+    """Close it before the container, since the demuxer holds a packet of the device's."""
     while True:
         try:
-            for packet in container.demux(stream):
+            for packet in map(_copied, container.demux(stream)):
                 with suppress(av.InvalidDataError):  # cameras do send the odd broken JPEG
-                    yield from packet.decode()
+                    yield from stream.codec_context.decode(packet)
             return
         except av.BlockingIOError:
             time.sleep(RETRY)
+
+
+def _copied(packet: Any) -> Any:
+    """A device lends its own buffers, and a raw frame is a view of its packet. Neither may outlive
+    the device, which unmaps them."""
+    if not packet.size or packet.stream.container.format.name not in DEVICE_FORMATS:
+        return packet
+    copy: Any = av.Packet(packet.size)
+    copy.update(packet)
+    copy.pts, copy.dts, copy.time_base = packet.pts, packet.dts, packet.time_base
+    return copy
 
 
 def _timed(pictures: Iterator[VideoFrame], step: Fraction) -> Iterator[tuple[VideoFrame, Fraction]]:

@@ -20,6 +20,9 @@ from streamdither.errors import StreamditherError
 USUAL_SIZE, USUAL_RATE = (640, 480), Fraction(30)
 MOST_RAW_PIXELS = 640 * 480 * 30  # a second; USB 2 cameras give more only as Motion JPEG
 V4L2_DEVICES = Path("/sys/class/video4linux")
+RATE_TOLERANCE = 0.01
+SIZE = r"\b([1-9]\d+)x([1-9]\d+)\b"
+AVFOUNDATION_MODE = SIZE + r"@\[[\d.]+ (\d+\.?\d*)\]fps"
 NO_CAMERA = "no camera was found; plug one in, or give `pattern` or a file as the source"
 
 
@@ -27,6 +30,11 @@ class Device(NamedTuple):
     number: int
     name: str
     address: str  # as the input device takes it
+
+
+class Mode(NamedTuple):
+    size: tuple[int, int]
+    rate: Fraction
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,21 @@ class Driver:
         return min(matches, key=lambda camera: len(camera.name))
 
     def sizes(self, camera: Device) -> list[str]:
+        found = re.findall(SIZE, self._listing(camera))
+        return [f"{w}x{h}" for w, h in sorted({(int(w), int(h)) for w, h in found})]
+
+    def open(
+        self, camera: Device, size: tuple[int, int] | None, rate: Fraction | None
+    ) -> InputContainer:
+        """The nearest mode to that asked for, or to 640x480 at 30. A faster one can be thinned."""
+        for mode in self._listed_mode(camera, size, rate) or self._modes(size, rate):
+            try:
+                return self._open(camera, mode)
+            except av.FFmpegError as error:
+                fault = error
+        raise StreamditherError(self._explained(camera, fault, chosen=bool(size)))
+
+    def _listing(self, camera: Device) -> str:
         """FFmpeg tells a camera's modes only in its log."""
         level = av.logging.get_level()
         av.logging.set_level(av.logging.INFO)
@@ -83,29 +106,35 @@ class Driver:
                 self._open(camera, self.mode_listing).close()
         finally:
             av.logging.set_level(level)
-        said = " ".join(text for *_, text in lines if "not supported" not in text)
-        sizes = {(int(w), int(h)) for w, h in re.findall(r"\b([1-9]\d+)x([1-9]\d+)\b", said)}
-        return [f"{width}x{height}" for width, height in sorted(sizes)]
+        return " ".join(text for *_, text in lines if "not supported" not in text)
 
-    def open(
+    def _listed_mode(
         self, camera: Device, size: tuple[int, int] | None, rate: Fraction | None
-    ) -> InputContainer:
-        """The nearest mode to that asked for, or to 640x480 at 30. A faster one can be thinned."""
-        for mode in self._modes(size, rate):
-            try:
-                return self._open(camera, mode)
-            except av.FFmpegError as error:
-                fault = error
-        raise StreamditherError(self._explained(camera, fault, chosen=bool(size)))
+    ) -> list[dict[str, str]]:
+        """AVFoundation takes only the top rate of a listed range, and no rate to mean 29.97."""
+        if self.format != "avfoundation":
+            return []
+        listed = re.findall(AVFOUNDATION_MODE, self._listing(camera))
+        modes = [Mode((int(w), int(h)), Fraction(top)) for w, h, top in listed]
+        if not modes:
+            return []
+        if size and all(mode.size != size for mode in modes):
+            sizes = " ".join("{}x{}".format(*each) for each in sorted({m.size for m in modes}))
+            raise StreamditherError(f"{camera.name} has no {size[0]}x{size[1]}; it has {sizes}")
+        (width, height), wanted = size or USUAL_SIZE, rate or USUAL_RATE
+
+        def distance(mode: Mode) -> tuple[int, bool, Fraction]:
+            too_slow = mode.rate < wanted * (1 - RATE_TOLERANCE)
+            off = abs(mode.size[0] - width) + abs(mode.size[1] - height)
+            return off, too_slow, abs(mode.rate - wanted)
+
+        nearest = min(modes, key=distance)
+        return [_as_options(nearest.size, nearest.rate.limit_denominator(1001))]
 
     def _modes(self, size: tuple[int, int] | None, rate: Fraction | None) -> list[dict[str, str]]:
-        def mode(size: tuple[int, int] | None, rate: Fraction | None) -> dict[str, str]:
-            settings = {"video_size": size and "{}x{}".format(*size), "framerate": rate}
-            return {name: str(value) for name, value in settings.items() if value}
-
         full_size, full_rate = size or USUAL_SIZE, rate or USUAL_RATE
         modes = [
-            mode(each_size, each_rate)
+            _as_options(each_size, each_rate)
             for each_size in (full_size, size)
             for each_rate in (full_rate, USUAL_RATE, None)
         ]
@@ -114,7 +143,9 @@ class Driver:
         return [each for place, each in enumerate(modes) if each not in modes[:place]]
 
     def _open(self, camera: Device, mode: Mapping[str, str]) -> InputContainer:
-        return av.open(camera.address, format=self.format, options={**self.options, **mode})
+        # Plain `options` reach the decoder too, which then expects a size that may be refused.
+        asked = {**self.options, **mode}
+        return av.open(camera.address, format=self.format, container_options=asked)
 
     def _explained(self, camera: Device, error: av.FFmpegError, *, chosen: bool) -> str:
         if error.errno == errno.EBUSY:
@@ -150,10 +181,16 @@ DRIVERS = {
         {"rtbufsize": "64M"},  # the default holds less than one raw 1080p frame
     ),
 }
+DEVICE_FORMATS = {driver.format for driver in DRIVERS.values()}
 
 
 def this_system() -> Driver:
     return DRIVERS.get(sys.platform, DRIVERS["linux"])
+
+
+def _as_options(size: tuple[int, int] | None, rate: Fraction | None) -> dict[str, str]:
+    settings = {"video_size": size and "{}x{}".format(*size), "framerate": rate}
+    return {name: str(value) for name, value in settings.items() if value}
 
 
 def _v4l2_cameras() -> list[Device]:

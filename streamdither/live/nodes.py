@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-LIVE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "srt", "udp", "tcp")
+LIVE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "udp", "tcp")
 SCHEMES = (*LIVE_SCHEMES, "http", "https")
+UNOFFERED_SCHEMES = ("srt",)  # tried if asked for, but PyAV's wheels are built without it
+CAMERA_START = 10  # seconds that a camera may take over its first frame
 CAMERA_SILENCE = 5  # seconds; on some systems that is all there is to tell of an unplugged one
 CLOSING_PATIENCE = 1  # seconds to wait for a read that is under way
 PAUSE_TICK = 0.02
@@ -140,8 +142,18 @@ class Camera(LiveSource):
 
         driver = devices.this_system()
         camera = driver.find(self.device)
-        container = driver.open(camera, self._sides, self.fps)
-        clip, frames = capture.from_container(container, camera.name, settings)
+
+        def start() -> "Capture":
+            container = driver.open(camera, self._sides, self.fps)
+            return capture.from_container(container, camera.name, settings)
+
+        try:
+            clip, frames = capture.within(CAMERA_START, start)
+        except TimeoutError:
+            raise StreamditherError(
+                f"{camera.name} sent no frame in {CAMERA_START} s; check its signal, its cable"
+                " and its privacy switch"
+            ) from None
         if self._sides not in (None, (clip.width, clip.height)):
             log.warning(
                 "%s gives %dx%d, which is scaled to %s",
@@ -168,7 +180,7 @@ class Playback(LiveSource):
     """Play a stream's URL, or a file at its own pace, as if it were a camera."""
 
     name = "playback"
-    addresses = f"(?P<path>({'|'.join(LIVE_SCHEMES)})://.*)"
+    addresses = f"(?P<path>({'|'.join(LIVE_SCHEMES + UNOFFERED_SCHEMES)})://.*)"
     path = options.path("the file or URL to play")
     start = Source.start
     loop = options.flag(True, "play a file again and again")
@@ -182,7 +194,7 @@ class Playback(LiveSource):
         if scheme is None or Path(self.path).exists():
             self._needs_pacing = True
             return from_file(self.path, settings, self.start, loop=self.loop)
-        if scheme not in SCHEMES:
+        if scheme not in SCHEMES + UNOFFERED_SCHEMES:
             raise StreamditherError(f"cannot play {scheme}://; use one of {', '.join(SCHEMES)}")
         if self.start:
             raise StreamditherError("a stream is played from where it is; leave out `start`")

@@ -1,4 +1,4 @@
-"""The device code, with FFmpeg's `lavfi` input in the place of a camera."""
+"""The choice of devices and modes, with FFmpeg's `lavfi` input in the place of a camera."""
 
 import errno
 import threading
@@ -61,9 +61,10 @@ def device(cameras, monkeypatch):
                 state.fate(self._count)
                 yield packet
 
-    def open_device(address, *arguments, format=None, options=None, **more):
+    def open_device(address, *arguments, format=None, **more):
         if format not in ("v4l2", "avfoundation", "dshow"):
-            return real_open(address, *arguments, format=format, options=options, **more)
+            return real_open(address, *arguments, format=format, **more)
+        options = more["container_options"]
         state.opened.append((format, address, options))
         if code := state.refusal(options):
             raise failure(code)
@@ -173,7 +174,7 @@ def test_cameras_are_listed_with_the_sizes_that_ffmpeg_logs(device, capsys):
 def test_each_system_is_asked_for_the_mode_in_its_own_terms(device, system, format, own_options):
     DRIVERS[system].open(CAMERA, (1280, 720), Fraction(30_000, 1001)).close()
     mode = {"video_size": "1280x720", "framerate": "30000/1001"}
-    assert device.opened == [(format, CAMERA.address, mode | own_options)]
+    assert device.opened[-1] == (format, CAMERA.address, mode | own_options)
 
 
 def test_a_camera_without_the_usual_mode_opens_in_its_own(device):
@@ -182,6 +183,38 @@ def test_a_camera_without_the_usual_mode_opens_in_its_own(device):
     assert device.opened[-1][2] == {"pixel_format": "nv12", "framerate": "30"}
     with pytest.raises(StreamditherError, match="choose a size that"):
         DRIVERS["darwin"].open(CAMERA, (100, 100), None)
+
+
+def as_avfoundation(modes):
+    """Refuses and logs as `configure_video_device` in FFmpeg's avfoundation.m does."""
+
+    def refusal(options):
+        rate = Fraction(options.get("framerate", "30000/1001"))
+        for size, top in modes:
+            if options.get("video_size", size) == size and abs(rate - Fraction(top)) < 0.01:
+                return None
+        for size, top in modes:
+            av.logging.log(av.logging.ERROR, "avfoundation", f"  {size}@[1.000000 {top}]fps\n")
+        return errno.EIO
+
+    return refusal
+
+
+@pytest.mark.parametrize(
+    ("size", "rate", "chosen"),
+    [
+        (None, None, ("1280x720", "60")),
+        (None, 10, ("1280x720", "25")),
+        ((1920, 1080), 60, ("1920x1080", "25")),
+    ],
+)
+def test_on_macos_the_rate_is_one_that_the_camera_lists(device, size, rate, chosen):
+    modes = ("1920x1080", "25.000000"), ("1280x720", "60.000240"), ("1280x720", "25.000000")
+    device.refusal = as_avfoundation(modes)
+    DRIVERS["darwin"].open(CAMERA, size, rate).close()
+    assert tuple(device.opened[-1][2][name] for name in ("video_size", "framerate")) == chosen
+    with pytest.raises(StreamditherError, match=r"no 640x480; it has 1280x720 1920x1080$"):
+        DRIVERS["darwin"].open(CAMERA, (640, 480), rate)
 
 
 @pytest.mark.parametrize(("system", "address"), [("darwin", "1:none"), ("win32", "video=1")])
