@@ -104,7 +104,10 @@ def _shared_type(*operands: Any) -> VectorType:
     return vectors.pop()
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any, position: Any, lanes: int) -> Any:
+def address_of(
+    context: Any, builder: Any, array: Any, value: Any, position: Any, lanes: int
+) -> Any:
+    """Emit a pointer to a vector in an array, with bounds checks if they are on."""
     fields = context.make_array(array)(context, builder, value)
     if context.enable_boundscheck:
         for index in (position, builder.add(position, position.type(lanes - 1))):
@@ -127,7 +130,7 @@ def load(array: Any, position: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, data: Any, start: Any, _: Any) -> Any:
         start = context.cast(builder, start, position, types.intp)
-        address = _address(context, builder, array, data, start, vector.lanes)
+        address = address_of(context, builder, array, data, start, vector.lanes)
         return builder.load(address, align=1, typ=context.get_value_type(vector))
 
     return vector, emit
@@ -140,7 +143,8 @@ def store(array: Any, position: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, data: Any, start: Any, value: Any) -> Any:
         start = context.cast(builder, start, position, types.intp)
-        builder.store(value, _address(context, builder, array, data, start, vector.lanes), align=1)
+        address = address_of(context, builder, array, data, start, vector.lanes)
+        builder.store(value, address, align=1)
         return context.get_dummy_value()
 
     return types.none, emit
@@ -189,7 +193,13 @@ def reinterpret(vector: Any, dtype: Any) -> Any:
 @primitive
 def lane(vector: Any, number: Any) -> Any:
     """One lane's value."""
-    return vector.dtype, lambda _, builder, value, index: builder.extract_element(value, index)
+
+    def emit(context: Any, builder: Any, value: Any, index: Any) -> Any:
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, index, index.type(vector.lanes))
+        return builder.extract_element(value, index)
+
+    return vector.dtype, emit
 
 
 @primitive

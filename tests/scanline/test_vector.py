@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 
@@ -58,3 +59,18 @@ def float_operations(values):
 def test_float_lanes_behave_as_numpy():
     values = np.random.default_rng(2).random(LANES, np.float32)
     assert float_operations(values) == pytest.approx((values * 1.5 + 0.25).sum())
+
+
+def test_bounds_checks_reach_loads_stores_and_lanes():
+    @numba.njit(boundscheck=True)
+    def move(values, source, target, number):
+        vector = load(values, source, LANES)
+        store(values, target, vector)
+        return lane(vector, number)
+
+    # The array lies inside a larger one, so that a stray access does no harm.
+    values = np.arange(3 * LANES, dtype=np.uint8)[LANES:-LANES]
+    assert move(values, 0, 0, LANES - 1) == values[-1]
+    for stray in ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, LANES), (0, 0, -1)):
+        with pytest.raises(IndexError):
+            move(values, *stray)

@@ -13,6 +13,7 @@ from streamdither.scanline.vector import (
     INT32,
     Vector,
     VectorType,
+    address_of,
     call_llvm,
     convert,
     maximum,
@@ -123,13 +124,8 @@ def _transpose_strip(source: Any, start: Any, stride: Any, to: Any, at: Any, to_
     def emit(context: Any, builder: Any, *arguments: Any) -> Any:
         def row(place: Any, number: int, lanes: int) -> Any:
             array, first, step = place
-            fields = context.make_array(source)(context, builder, array)
             position = builder.add(first, builder.mul(step, step.type(number)))
-            if context.enable_boundscheck:
-                for index in (position, builder.add(position, position.type(lanes - 1))):
-                    cgutils.do_boundscheck(context, builder, index, fields.nitems)
-            address = builder.gep(fields.data, [position])
-            return builder.bitcast(address, ir.VectorType(ir.IntType(8), lanes).as_pointer())
+            return address_of(context, builder, source, array, position, lanes)
 
         vectors = [builder.load(row(arguments[:3], y, SQUARE), align=1) for y in range(LANES)]
         # Lay the squares side by side: a vector holds the same row of each.
