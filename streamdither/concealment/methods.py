@@ -7,12 +7,11 @@ import numpy as np
 
 from streamdither.concealment.method import Concealment, DamagedPicture, Planes
 from streamdither.frame import BLOCK
+from streamdither.picture.planes import MID_GREY
 
 if TYPE_CHECKING:
     from streamdither.concealment.coded.guided import CodedRepair
     from streamdither.concealment.raw.guided import GuidedRepair
-
-MID_GREY = 128
 
 
 class SearchedMotion(Concealment):

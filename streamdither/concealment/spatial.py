@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Mask, Plane
+from streamdither.picture.planes import MID_GREY
 from streamdither.scanline.jit import kernel
 
-MID_GREY = 128
 NOWHERE = -1
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from streamdither.frame import Format, Frame, Plane
 
 CONTINUOUS_FORMATS = (Format.GREY, Format.YUV420, Format.RGB)
+MID_GREY = 128  # in any plane, where nothing better is known
 GREEN_FIRST = (1, 0, 2)  # the first channel stands in for brightness; the order is its own inverse
 
 

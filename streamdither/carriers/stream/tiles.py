@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from streamdither.carriers.stream import range_coder
 from streamdither.carriers.stream.message import Piece
 from streamdither.carriers.stream.range_coder import LOW, POSITION, Bytes, State, code_bit
-from streamdither.concealment.coded.copy import BAYER, CODED, MID_GREY, STILL, Copy, Dots
+from streamdither.concealment.coded.copy import BAYER, CODED, STILL, Copy, Dots
+from streamdither.picture.planes import MID_GREY
 from streamdither.scanline.jit import kernel
 
 UNSET = -1000

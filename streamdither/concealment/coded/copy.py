@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from streamdither.frame import Plane
 from streamdither.h264.headers import MACROBLOCK, Sequence
 from streamdither.halftoning.ordered.masks import bayer
-from streamdither.picture.planes import cells
+from streamdither.picture.planes import MID_GREY, cells
 from streamdither.scanline.jit import kernel
 
 Dots = NDArray[np.int32]  # (3, 2 * rows, 2 * columns); U and V fill the top left quarter
@@ -22,7 +22,6 @@ Means = NDArray[np.float32]
 
 MISSING, STILL, CODED = 0, 1, 2  # what is known of a tile
 BAYER = bayer(4)
-MID_GREY = 128
 
 
 @dataclass(frozen=True, eq=False)
