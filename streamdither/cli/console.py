@@ -16,13 +16,24 @@ log = logging.getLogger(__name__)
 
 BAR_DELAY = 0.3  # seconds; a quicker job needs no bar
 LOG_FILE_INTERVAL = 5  # seconds between updates of a bar that nobody is watching
-FIGURES = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "uiqi": "UIQI {:.4f}"}
+FIGURES = {
+    "psnr": ("PSNR", "{:.2f} dB"),
+    "ssim": ("SSIM", "{:.4f}"),
+    "uiqi": ("UIQI", "{:.4f}"),
+    "ms_ssim": ("MS-SSIM", "{:.4f}"),
+    "vmaf": ("VMAF", "{:.2f}"),
+}
 
 
 class _AboveTheBar(logging.Handler):
+    _last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
+        is_repeat, self._last = record.getMessage() == self._last, record.getMessage()
+        if is_repeat and record.levelno == logging.WARNING:  # from nodes that share a flag
+            return
         kind = "warning: " if record.levelno == logging.WARNING else ""
         # A file's name can hold line breaks and terminal escapes.
         text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in record.getMessage())
@@ -78,8 +89,14 @@ def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[An
     )
 
 
-def quality_line(report: dict[str, Any]) -> str:
-    return "  ".join(form.format(report[key]) for key, form in FIGURES.items() if key in report)
+def quality_line(report: dict[str, Any], frames: int) -> str:
+    """The means, and for a video their 5th percentiles and the time frozen."""
+    shown = {key: look for key, look in FIGURES.items() if report.get(key) is not None}
+    means = "  ".join(f"{name} {form.format(report[key])}" for key, (name, form) in shown.items())
+    if not means or frames < 2 or "frozen" not in report:
+        return means
+    tails = ", ".join(form.format(report[f"{key}_p5"]) for key, (_, form) in shown.items())
+    return f"{means}  (5th percentile {tails}; frozen {report['frozen']:.2f} s)"
 
 
 def show_result(result: "Result") -> None:
@@ -89,7 +106,7 @@ def show_result(result: "Result") -> None:
             drawn = "lost {units_lost} of {units_sent} units ({loss:.1%})".format(**report)
             log.info("%s: %s", name, drawn)
     for name, report in result.reports.items():
-        if line := quality_line(report):
+        if line := quality_line(report, result.frames):
             log.info("%-9s %s", f"{name}:", line)
 
 

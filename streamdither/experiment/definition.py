@@ -15,7 +15,7 @@ from streamdither.graph import options
 from streamdither.graph.graph import Graph
 from streamdither.graph.options import Option
 from streamdither.graph.wiring import Declaration
-from streamdither.metrics.nodes import FIGURES, Measure
+from streamdither.metrics.nodes import FIGURES, SLOW_METRICS, Measure
 from streamdither.textfile import fold, read_toml
 
 EXPERIMENT_VERSION = 1
@@ -24,6 +24,8 @@ EXPERIMENT_KEYS = ("description", "clips", "seeds", "metrics", "grid", "variant"
 REPORT_KEYS = ("against", "rivals", "timed")
 FEATURES = "features"
 CLIP, VARIANT, SEED = "clip", "variant", "seed"  # the axes that are not options
+
+USUAL_METRICS = tuple(metric for metric in FIGURES if metric not in SLOW_METRICS)
 
 _METRICS = options.several((), "", among=(*FIGURES, FEATURES))
 _SEED = options.integer(0, "", most=2**63 - 1)
@@ -58,7 +60,7 @@ class Experiment:
         with blaming(str(path)):
             _check_keys(table, (*EXPERIMENT_KEYS, *VARIANT_KEYS[1:]))
             with blaming("metrics"):
-                metrics = _METRICS.parse(table.get("metrics", list(FIGURES)))
+                metrics = _METRICS.parse(table.get("metrics", USUAL_METRICS))
             loaded = cls(
                 name=path.stem,
                 description=str(table.get("description", "")),

@@ -40,14 +40,14 @@ class Results:
 
     def _cast_axes(self) -> None:
         """`against` runs along the plots, `rivals` are compared, and the rest are `conditions`."""
-        wishes = self.plan.experiment.report
+        asked = self.plan.experiment.report
         varied = [n for n, axis in self.axes.items() if n not in (CLIP, SEED) and axis.levels[1:]]
         numeric = [name for name in varied if self.axes[name].is_numeric]
 
         def choose(part: str, likely: list[str]) -> str | None:
-            return wishes[part] if wishes.get(part) in varied else next(iter(likely), None)
+            return asked[part] if asked.get(part) in varied else next(iter(likely), None)
 
-        self.against = choose("against", [n for n in numeric if n != wishes.get("rivals")])
+        self.against = choose("against", [n for n in numeric if n != asked.get("rivals")])
         others = [name for name in reversed(varied) if name != self.against]
         others.sort(key=lambda name: (name != VARIANT, name in numeric))
         self.rivals = choose("rivals", others) or self.against

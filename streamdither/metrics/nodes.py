@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from fractions import Fraction
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.graph.node import Node, Port
 from streamdither.graph.options import flag, several
+from streamdither.metrics.pooling import Pooled
+
+if TYPE_CHECKING:
+    from streamdither.metrics.vmaf import Vmaf
 
 # Each metric, and the keys that it adds to the report.
 FIGURES = {
@@ -17,27 +21,21 @@ FIGURES = {
     "ssim": ("ssim",),
     "uiqi": ("uiqi",),
     "flicker": ("flicker",),
+    "ms-ssim": ("ms_ssim",),
+    "vmaf": ("vmaf",),
 }
+SLOW_METRICS = ("ms-ssim", "vmaf")  # measured only when they are named
 PSNR_CAP = 60.0  # dB; the most that a frame counts for, so that perfect ones cannot carry a mean
 
 
-@dataclass
-class _Mean:
-    """A running mean in which no value counts for more than `cap`, unless every value does."""
+def tail_of(key: str) -> tuple[str, int]:
+    """The key and the percentile of the figure that the worst twentieth of the frames fall to."""
+    percent = 95 if key == "flicker" else 5
+    return f"{key}_p{percent}", percent
 
-    cap: float
-    total: float = 0.0
-    count: int = 0
-    least: float = math.inf
 
-    def add(self, value: float) -> None:
-        self.total += min(value, self.cap)
-        self.count += 1
-        self.least = min(self.least, value)
-
-    @property
-    def value(self) -> float | None:
-        return max(self.total / self.count, self.least) if self.count else None
+def pool_for(key: str) -> Pooled:
+    return Pooled(PSNR_CAP if key in FIGURES["psnr"] else math.inf)
 
 
 class Measure(Node):
@@ -53,18 +51,21 @@ class Measure(Node):
     metrics = several(("psnr", "ssim"), "what to measure", among=FIGURES)
     per_frame = flag(False, "report each frame's figures too")
 
+    _vmaf: "Vmaf | None" = None
+
     def open(self, reference: Clip, picture: Clip) -> None:
         from streamdither.metrics.scoring import Scorer
 
         _check_sizes(reference, picture)
         self._scorer = Scorer(self.metrics)
-        self._means = {
-            key: _Mean(PSNR_CAP if metric == "psnr" else math.inf)
-            for metric, keys in FIGURES.items()
-            if metric in self.metrics
-            for key in keys
-        }
-        self._series: dict[str, list[float | None]] = {key: [] for key in self._means}
+        keys = [key for metric in FIGURES if metric in self.metrics for key in FIGURES[metric]]
+        self._pools = {key: pool_for(key) for key in keys}
+        self._series: dict[str, list[float | None]] = {key: [] for key in (*keys, "frozen")}
+        self._frozen = Fraction(0)
+        if "vmaf" in self.metrics:
+            from streamdither.metrics.vmaf import Vmaf
+
+            self._vmaf = Vmaf(reference.width, reference.height)
 
     def run(self, references: Iterator[Frame], pictures: Iterator[Frame]) -> Iterator[None]:
         for done, (reference, picture) in enumerate(zip_longest(references, pictures)):
@@ -79,19 +80,38 @@ class Measure(Node):
                     f" but the {long} goes on; cut them to one length"
                 )
             yield None
+        for score in self._vmaf.scores() if self._vmaf else ():
+            self._note("vmaf", score)
 
     def process(self, reference: Frame, picture: Frame) -> None:
         _check_sizes(reference, picture)
         figures = self._scorer.score(reference, picture)
-        for key, value in figures.items():
-            self._means[key].add(value)
+        for key in self._pools.keys() - {"vmaf"}:
+            self._note(key, figures.get(key))
+        if self._vmaf:
+            self._vmaf.add(reference, picture)
+        frozen = reference.duration if figures["frozen"] else 0
+        self._frozen += frozen
         if self.per_frame:
-            for key, series in self._series.items():
-                series.append(figures.get(key))
+            self._series["frozen"].append(float(frozen))
+
+    def _note(self, key: str, value: float | None) -> None:
+        if value is not None:
+            self._pools[key].add(value)
+        if self.per_frame:
+            self._series[key].append(value)
+
+    def close(self) -> None:
+        if self._vmaf:
+            self._vmaf.close()
 
     def report(self) -> dict[str, Any]:
-        means = {key: mean.value for key, mean in self._means.items()}
-        return {**means, "per_frame": self._series} if self.per_frame else means
+        report: dict[str, Any] = {key: pool.mean() for key, pool in self._pools.items()}
+        for key, pool in self._pools.items():
+            tail, percent = tail_of(key)
+            report[tail] = pool.percentile(percent)
+        report["frozen"] = float(self._frozen)
+        return {**report, "per_frame": self._series} if self.per_frame else report
 
 
 def _check_sizes(reference: Clip | Frame, picture: Clip | Frame) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 from streamdither.frame import Colour, Format, Frame, Plane
 from streamdither.metrics.flicker import flicker
+from streamdither.metrics.freezes import FreezeDetector
+from streamdither.metrics.multiscale import ms_ssim
 from streamdither.metrics.psnr import SquaredError, squared_error, squared_error_within
 from streamdither.metrics.similarity import ssim, uiqi
 from streamdither.picture.convert import convert
@@ -15,13 +17,14 @@ class Scorer:
     def __init__(self, metrics: Collection[str]) -> None:
         self._metrics = metrics
         self._last: tuple[Plane, Plane] | None = None
+        self._freezes = FreezeDetector()
 
     def score(self, reference: Frame, picture: Frame) -> dict[str, float]:
         """The figures that this frame has: the first has no flicker, an intact one no damage."""
         damage = picture.damage
         reference, picture = _in_one_format(reference, picture)
         lumas = _luma(reference, reference.colour), _luma(picture, reference.colour)
-        figures = {}
+        figures = {"frozen": float(self._freezes.is_frozen(*lumas))}
         if "psnr" in self._metrics:
             error = squared_error(*lumas)
             figures["psnr"] = error.psnr
@@ -30,6 +33,8 @@ class Scorer:
                 figures["psnr_damaged"] = within.psnr
         if "ssim" in self._metrics:
             figures["ssim"] = ssim(*lumas)
+        if "ms-ssim" in self._metrics:
+            figures["ms_ssim"] = ms_ssim(*lumas)
         if "uiqi" in self._metrics:
             figures["uiqi"] = uiqi(*lumas)
         if "flicker" in self._metrics:

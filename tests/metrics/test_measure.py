@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -38,7 +39,8 @@ def measure(references, pictures, **options):
 
 def test_the_default_report_of_identical_clips():
     report = measure([grey(9)] * 2, [grey(9)] * 2)
-    assert report == {"psnr": 100, "psnr_all": 100, "psnr_damaged": None, "ssim": 1}
+    means = {"psnr": 100, "psnr_all": 100, "psnr_damaged": None, "ssim": 1}
+    assert report == means | {f"{key}_p5": mean for key, mean in means.items()} | {"frozen": 0}
 
 
 def test_a_perfect_frame_counts_for_60_db_in_a_mean():
@@ -103,7 +105,8 @@ def test_palette_pictures_are_measured_by_their_colours():
 def test_clips_may_change_size_together():
     clip = [grey(0), grey(0, 16), grey(0, 16)]
     assert measure(clip, clip, metrics="flicker", per_frame=True)["per_frame"] == {
-        "flicker": [None, None, 0]
+        "flicker": [None, None, 0],
+        "frozen": [0, 0, 0],
     }
 
 
@@ -129,3 +132,20 @@ def test_compare_agrees_with_scikit_image(command, tmp_path):
     assert f"PSNR {peak_signal_noise_ratio(*planes):.2f} dB" in done.stdout
     assert f"SSIM {structural_similarity(*planes):.4f}" in done.stdout
     assert "UIQI" in done.stdout
+
+
+def test_the_tail_is_the_worst_twentieth_of_the_frames():
+    pictures = [grey(value) for value in np.random.default_rng(0).integers(1, 99, 50)]
+    report = measure([grey(0)] * 50, pictures, metrics="psnr,flicker", per_frame=True)
+    series = report["per_frame"]
+    assert report["psnr_p5"] == pytest.approx(np.percentile(series["psnr"], 5), abs=1e-3)
+    assert report["flicker_p95"] == pytest.approx(np.percentile(series["flicker"][1:], 95))
+
+
+def test_a_picture_is_frozen_only_while_its_reference_moves_on():
+    def frozen(*values):
+        references = [grey(value, duration=Fraction(1, 10)) for value in (0, 0, 0, 9, 18, 27)]
+        return measure(references, list(map(grey, values)))["frozen"]
+
+    assert frozen(1, 1, 1, 10, 19, 28) == 0
+    assert frozen(1, 1, 1, 1, 1, 28) == 0.2
