@@ -1,13 +1,17 @@
 """Lossy links, for frames and for packets."""
 
+import logging
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from streamdither.channel.fading import Fades, Outage, sending_times
 from streamdither.channel.models import GilbertElliott, LossModel, Replay
 from streamdither.channel.traces import TraceWriter, read_trace
 from streamdither.channel.units import BLOCK_UNITS, unit_of_each_block
@@ -17,7 +21,11 @@ from streamdither.graph import options
 from streamdither.graph.node import Node, Port
 from streamdither.h264.units import PARAMETER_SETS, kind
 
-FATE, NOISE = range(2)  # separate random streams, so that the fill does not move the losses
+log = logging.getLogger(__name__)
+
+FATE, NOISE, FADING = range(3)  # separate random streams, so that the fill does not move the losses
+MODELS = ("trace", "netem", "fade")  # at most one may be given
+SHORTEST_FADE = Fraction(1, 10_000)
 
 
 def _netem_chances(value: object) -> tuple[float, ...]:
@@ -41,6 +49,12 @@ class LossyLink(Node):
         'up to four shares, such as "2% 30% 100% 0%"',
         _netem_chances,
     )
+    fade = options.seconds(
+        None, "mean length of the fades in which all is lost, for the share `loss` of the time"
+    )
+    outage = options.seconds(None, "lose everything for this long, and by default nothing else")
+    outage_at = options.seconds(Fraction(1), "when the outage begins")
+    outage_every = options.seconds(None, "repeat the outage with this period")
     trace = options.path("replay this file of 0s and 1s, in place of loss and burst")
     trace_lost = options.choice("1", "the digit that marks a loss in the trace", among=("1", "0"))
     seed = options.integer(0, "picks the losses", most=2**63 - 1)
@@ -51,7 +65,11 @@ class LossyLink(Node):
     _writer: TraceWriter | None = None
 
     def open(self, clip: Clip) -> Clip:
-        self._model = self._choose_model()
+        self._model, self._downtimes = self._choose_model(), self._choose_downtimes()
+        for option, reason in self.ignored().items():
+            log.warning("%s is ignored, since %s", option, reason)
+        self._first_time: Fraction | None = None
+        self._now = Fraction(0)
         self._sent = self._lost = self._bursts = 0
         self._last_was_lost = False
         self._shares: list[float] = []
@@ -60,18 +78,59 @@ class LossyLink(Node):
             self._writer = TraceWriter(Path(self.save_trace), force=self.force, source=source)
         return replace(clip, sample=None)
 
+    def ignored(self) -> dict[str, str]:
+        """The options that were given and have no effect, each with the reason."""
+        reasons = {}
+        if model := next((name for name in MODELS if name in self.settings), None):
+            overridden = ("burst",) if model == "fade" else ("loss", "burst")
+            reasons = dict.fromkeys(overridden, f"the {model} option decides the losses")
+        if self.outage is None:
+            reasons |= dict.fromkeys(("outage-at", "outage-every"), "no outage is given")
+        return {option: reason for option, reason in reasons.items() if option in self.settings}
+
+    def is_random(self) -> bool:
+        """Whether the seed changes anything."""
+        return not (self.trace or self._is_only_outage())
+
+    def _is_only_outage(self) -> bool:
+        return self.outage is not None and not self.settings.keys() & {"loss", "burst", *MODELS}
+
     def _choose_model(self) -> LossModel:
-        if self.trace and self.netem:
-            raise StreamditherError("trace and netem are two models of loss; give only one")
+        if len(given := [name for name in MODELS if name in self.settings]) > 1:
+            raise StreamditherError(
+                f"{given[0]} and {given[1]} are two models of loss; give only one"
+            )
         if self.trace:
             return Replay(read_trace(Path(self.trace), self.trace_lost))
         if self.netem:
             chances: tuple[Any, ...] = self.netem
             return GilbertElliott(*chances)
+        if self.fade is not None or self._is_only_outage():
+            return GilbertElliott.with_mean(0)
         return GilbertElliott.with_mean(self.loss, self.burst)
 
-    def _draw(self, count: int, frame_number: int) -> Mask:
-        lost = self._model.draw(count, np.random.default_rng((self.seed, frame_number, FATE)))
+    def _choose_downtimes(self) -> list[Fades | Outage]:
+        downtimes: list[Fades | Outage] = []
+        if self.fade is not None:
+            if self.fade < SHORTEST_FADE:
+                raise StreamditherError("give a fade of 0.1ms or more; bursts model shorter ones")
+            random = np.random.default_rng((self.seed, 0, FADING))
+            downtimes.append(Fades(self.loss, float(self.fade), random))
+        if self.outage is not None:
+            if self.outage_every is not None and self.outage_every <= self.outage:
+                raise StreamditherError("outage-every must be longer than the outage")
+            period = float(self.outage_every or 0)
+            downtimes.append(Outage(float(self.outage_at), float(self.outage), period))
+        return downtimes
+
+    def _draw(self, count: int, sent: Frame | Packets, sizes: Sequence[int] | None = None) -> Mask:
+        """The fate of a frame's units, which are of one size unless `sizes` says otherwise."""
+        lost = self._model.draw(count, np.random.default_rng((self.seed, sent.number, FATE)))
+        if self._downtimes:
+            weights = np.ones(count, np.int64) if sizes is None else np.array(sizes, np.int64)
+            times = sending_times(weights, float(self._now), float(sent.duration))
+            for downtime in self._downtimes:
+                lost = lost | downtime.down_at(times)
         self._sent += count
         self._lost += int(np.count_nonzero(lost))
         in_a_row = np.append(self._last_was_lost, lost)
@@ -81,6 +140,12 @@ class LossyLink(Node):
             self._writer.write(lost)
         self._note(np.count_nonzero(lost) / max(count, 1))
         return lost
+
+    def _keep_time(self, time: Fraction) -> None:
+        """The link's clock starts with the first frame, and never runs back."""
+        if self._first_time is None:
+            self._first_time = time
+        self._now = max(self._now, time - self._first_time)
 
     def _spares(self, frame_number: int, spare: int) -> bool:
         if frame_number < spare:
@@ -92,6 +157,10 @@ class LossyLink(Node):
             self._shares.append(float(share))
 
     def commit(self) -> None:
+        if self.outage and not self._lost and self._now < self.outage_at:
+            log.warning(
+                "the clip ends before the outage at %g s; give an earlier outage-at", self.outage_at
+            )
         if self._writer:
             self._writer.commit()
 
@@ -124,7 +193,11 @@ class Channel(LossyLink):
         self._filler: tuple[Plane, ...] | None = None
         return super().open(clip)
 
+    def is_random(self) -> bool:
+        return super().is_random() or self.fill == "noise"
+
     def process(self, frame: Frame) -> Frame:
+        self._keep_time(frame.time)
         arrived = frame if self._spares(frame.number, self.spare) else self._damaged(frame)
         if self.fill == "previous":
             self._filler = arrived.planes
@@ -134,8 +207,8 @@ class Channel(LossyLink):
         from streamdither.channel import damage
 
         if self.unit == "bit":
-            return damage.flip_bits(frame, self._draw(damage.bit_count(frame), frame.number))
-        lost = self._draw(int(self._unit_of_block.max()) + 1, frame.number)
+            return damage.flip_bits(frame, self._draw(damage.bit_count(frame), frame))
+        lost = self._draw(int(self._unit_of_block.max()) + 1, frame)
         if self.fill == "noise":
             random = np.random.default_rng((self.seed, frame.number, NOISE))
             self._filler = damage.noise_planes(frame, random)
@@ -153,19 +226,21 @@ class PacketLoss(LossyLink):
     spare = options.integer(1, "how many of the first frames always arrive")
 
     def process(self, packets: Packets) -> Packets:
+        self._keep_time(packets.time if packets.decode_time is None else packets.decode_time)
         if self._spares(packets.number, self.spare):
             return packets
         if self.unit == "bit":
             return replace(packets, units=self._with_bit_errors(packets))
         arrives = np.array([kind(unit) in PARAMETER_SETS for unit in packets.units], bool)
         at_risk = np.flatnonzero(~arrives)
-        arrives[at_risk] = ~self._draw(len(at_risk) if self.unit == "packet" else 1, packets.number)
+        sizes = [len(packets.units[each]) for each in at_risk] if self.unit == "packet" else [1]
+        arrives[at_risk] = ~self._draw(len(sizes), packets, sizes)
         return replace(packets, units=tuple(compress(packets.units, arrives)))
 
     def _with_bit_errors(self, packets: Packets) -> tuple[bytes, ...]:
         """A unit keeps its first byte, its kind, so that none turns into a parameter set."""
         sizes = [0 if kind(unit) in PARAMETER_SETS else len(unit[1:]) for unit in packets.units]
-        errors = np.packbits(self._draw(8 * sum(sizes), packets.number))
+        errors = np.packbits(self._draw(8 * sum(sizes), packets))
         arrived = []
         for unit, size in zip(packets.units, sizes, strict=True):
             octets = np.frombuffer(unit, np.uint8).copy()

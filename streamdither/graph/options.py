@@ -11,6 +11,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 from streamdither.errors import StreamditherError, unknown
 from streamdither.frame import Rgb
+from streamdither.limits import check_frame_size
 from streamdither.textfile import fold
 
 __all__ = ["choice", "flag", "integer", "number", "path", "share", "text"]
@@ -112,8 +113,10 @@ def share(default: Default, help: str, *, most: float = 1) -> Option[float | Def
 
 def seconds(default: Default, help: str) -> Option[Fraction | Default]:
     def parse(value: object) -> Fraction:
+        if (written := str(value).strip()).endswith("ms"):
+            return _within(_fraction(written.removesuffix("ms")), 0, None, value) / 1000
         elapsed = Fraction(0)
-        for part in str(value).strip().removesuffix("s").split(":", 2):
+        for part in written.removesuffix("s").split(":", 2):
             elapsed = 60 * elapsed + _within(_fraction(part), 0, None, value)
         return elapsed
 
@@ -146,6 +149,19 @@ def file_size(default: Default, help: str) -> Option[int | Default]:
         return size
 
     return Option(default, help, "bytes, such as 500k or 2M", parse)
+
+
+def frame_size(help: str) -> Option[str | None]:
+    """It stays text, as a user would write it; `sides` gives the numbers."""
+    return Option(None, help, "WIDTHxHEIGHT", lambda value: "{}x{}".format(*sides(value)))
+
+
+def sides(value: object) -> tuple[int, int]:
+    written = "x".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    if not (found := re.fullmatch(r"\s*(\d{1,9})\s*[xX\u00d7]\s*(\d{1,9})\s*", written)):
+        raise StreamditherError(f"{value!r} is not a size; write WIDTHxHEIGHT, as in 640x480")
+    check_frame_size(int(found[1]), int(found[2]))
+    return int(found[1]), int(found[2])
 
 
 def flag(default: bool, help: str) -> Option[bool]:
