@@ -6,7 +6,7 @@ from pathlib import Path
 from streamdither.cli import console
 from streamdither.cli.batch import is_batch, run_batch
 from streamdither.cli.carriers import CARRIERS, likely_carriers
-from streamdither.cli.endpoints import add_link_arguments, attach
+from streamdither.cli.endpoints import add_link_arguments, add_raw_arguments, attach
 from streamdither.cli.flags import add_flags, given_flags
 from streamdither.cli.job import add_job_arguments, run_job
 from streamdither.cli.workers import add_worker_arguments
@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
             choices=CARRIERS,
             help="where the copy rides (default pixels, unless OUT or a flag needs another)",
         )
-    add_flags(parser, _pipelines(command))
+    graphs = _pipelines(command)
+    add_flags(parser, graphs)
+    add_raw_arguments(parser, taken={flag for graph in graphs.values() for flag in graph.flags})
     if command in LINK_COMMANDS:
         add_link_arguments(parser)
     add_job_arguments(parser)
@@ -56,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     def run(graph: Graph, progress: Progress) -> Result:
-        if arguments.command not in BATCH_COMMANDS or arguments.jobs is arguments.scheduler is None:
+        takes_workers = arguments.command in BATCH_COMMANDS
+        if not takes_workers or (arguments.jobs is None and arguments.scheduler is None):
             return graph.run(progress)
         from streamdither.parallel.chunks import run_in_chunks
 

@@ -54,6 +54,7 @@ Y4M = FileFormat(
     exact=(Format.GREY, Format.YUV420),
     aspect=True,
 )
+RAW_YUV = FileFormat(".yuv", "raw.RawWriter", exact=(Format.YUV420,))
 # fmt: off
 FORMATS = (
     replace(_H264, suffixes=".mp4", muxer="mp4", batch=".mp4"),
@@ -66,6 +67,7 @@ FORMATS = (
     replace(_LOSSY, suffixes=".webm", muxer="webm", codec="vp9", alpha=True),
     FileFormat(".avi", "video.AviWriter", "avi", "jpeg", tracks=True),
     Y4M,
+    RAW_YUV,
     RTP,
     FileFormat(".gif", "gif.GifWriter", pillow="GIF", image="pillow", batch=".gif", alpha=True,
                wipes_watermark=True),

@@ -10,6 +10,7 @@ from streamdither.frame import Clip, Format, Frame, Needs
 from streamdither.graph import options
 from streamdither.graph.node import Node
 from streamdither.io.formats import UNKNOWN, format_of
+from streamdither.io.raw_layout import PIXEL_FORMATS, RawLayout
 
 if TYPE_CHECKING:
     from streamdither.io.read.inputs import Input
@@ -27,7 +28,16 @@ class Source(Node):
     path = options.path("the file, folder or pattern to read; - is standard input")
     start = options.seconds(Fraction(0), "skip to this time")
     duration = options.seconds(None, "read no more than this")
-    fps = options.ratio(None, "drop or repeat frames to reach this rate", least=0.01, most=1000)
+    fps = options.ratio(
+        None,
+        "drop or repeat frames to reach this rate; raw .yuv simply has it",
+        least=0.01,
+        most=1000,
+    )
+    size = options.frame_size("of raw .yuv, if its name does not tell")
+    pixel_format = options.choice(
+        None, "of raw .yuv; yuv420p unless its name says otherwise", among=PIXEL_FORMATS
+    )
     format = options.choice(
         "auto",
         "the form of the frames; auto is the nearest to the file's",
@@ -48,8 +58,14 @@ class Source(Node):
             raise StreamditherError("a duration of 0 holds no frames")
         format = None if self.format == "auto" else Format(self.format)
         settings = ReadSettings(format, self.background, self.deinterlace)
+        layout = RawLayout(options.sides(self.size) if self.size else None, None, self.pixel_format)
         self._input = Input(
-            self.path, settings, start=self.start, duration=self.duration, rate=self.fps
+            self.path,
+            settings,
+            start=self.start,
+            duration=self.duration,
+            rate=self.fps,
+            layout=layout,
         )
         self.waits = not self._input.reader.rereadable
         return self._input.clip

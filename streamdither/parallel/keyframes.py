@@ -12,6 +12,7 @@ from streamdither.io.ffmpeg import (
     main_video_stream,
     open_input,
 )
+from streamdither.io.formats import RAW_YUV, format_of
 from streamdither.io.read.video import UNSEEKABLE_FORMATS
 from streamdither.io.timeline import TimedPicture, cut, mended, resampled
 
@@ -25,6 +26,12 @@ Timeline = list[TimedPicture[int]]  # for each frame, how many keyframes there a
 def timeline_of(clip: Clip, start: Fraction, fps: Fraction | None) -> Timeline:
     """The frames that the source will give, or none if its timestamps cannot be sought by."""
     assert clip.origin, "only a file can be cut"
+    if format_of(clip.origin.path) is RAW_YUV:  # every frame is a keyframe
+        numbers = range(clip.length or 0)
+        return [
+            TimedPicture(n, _first_tick(start, clip) + n / clip.rate, 1 / clip.rate)
+            for n in numbers
+        ]
     packets, spliced = _packets(clip.origin.path, zero=clip.origin.start - start)
     groups = accumulate(int(is_keyframe) for _, _, is_keyframe in packets)
     stamped = ((group, *packet[:2]) for group, packet in zip(groups, packets, strict=True))
@@ -32,6 +39,10 @@ def timeline_of(clip: Clip, start: Fraction, fps: Fraction | None) -> Timeline:
     if any(each.time != time for each, (time, _, _) in zip(shown, packets, strict=True)):
         return []
     return list(cut(resampled(shown, fps, start) if fps else shown, start, clip.origin.duration))
+
+
+def _first_tick(start: Fraction, clip: Clip) -> Fraction:
+    return -start % (1 / clip.rate)
 
 
 def chunks_of(timeline: Timeline) -> list[range]:

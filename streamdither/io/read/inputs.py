@@ -11,8 +11,11 @@ from typing import Any
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import DEFAULT_RATE, Clip, Frame, Origin
+from streamdither.io.formats import RAW_YUV, format_of
 from streamdither.io.names import NumberedName, images_named_by, is_image
+from streamdither.io.raw_layout import RawLayout
 from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.raw import RawReader
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import cut, resampled
@@ -29,15 +32,19 @@ class Input:
         start: Fraction = Fraction(0),
         duration: Fraction | None = None,
         rate: Fraction | None = None,
+        layout: RawLayout | None = None,
     ) -> None:
         self._name, self._settings = name, settings or ReadSettings()
         self._start, self._duration, self._rate = start, duration, rate
+        self._layout = layout or RawLayout()
+        if self._layout != RawLayout() and format_of(name) is not RAW_YUV:
+            raise StreamditherError(f"size and pixel-format describe raw .yuv, which {name} is not")
         self.reader = self._open()
         self.clip = self._describe(self.reader.clip)
 
     def frames(self) -> Iterator[Frame]:
         shown = self.reader.pictures(self._start)
-        if self._rate and not self.clip.still:
+        if self._rate and not (self.clip.still or isinstance(self.reader, RawReader)):
             shown = resampled(shown, self._rate, self._start)
         picture, frame = None, None
         for number, each in enumerate(cut(shown, self._start, self._duration)):
@@ -59,6 +66,8 @@ class Input:
             return VideoReader(None, self._settings)
         path = Path(self._name)
         if path.exists() and not path.is_dir():
+            if format_of(path) is RAW_YUV:
+                return RawReader(path, self._settings, RawLayout(rate=self._rate) | self._layout)
             if is_image(path):
                 from streamdither.io.read.images import image_reader
 

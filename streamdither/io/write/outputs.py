@@ -46,7 +46,7 @@ class Output:
             clip = replace(
                 clip, width=self._size[0], height=self._size[1], pixel_aspect=Fraction(1)
             )
-        spec = OutputSpec(path, self._format, suffix, clip, quality)
+        spec = OutputSpec(path, self._format, suffix, clip, quality, name=path)
         self._target: _File | _NumberedFiles | _StandardOutput
         if name == "-":
             self._target = _StandardOutput(spec)

@@ -13,7 +13,7 @@ from av.stream import Discard, Disposition
 
 from streamdither.frame import Origin
 from streamdither.io.ffmpeg import SPLICED_FORMATS, fraction, main_video_stream, open_input
-from streamdither.io.formats import Y4M, format_of
+from streamdither.io.formats import RAW_YUV, Y4M, format_of
 from streamdither.io.names import is_image
 from streamdither.io.timeline import LONGEST_GAP
 
@@ -249,7 +249,7 @@ class _ConvertedSubtitles(_Track):
 
 
 def _reopen(origin: Origin | None) -> InputContainer | None:
-    if origin is None or format_of(origin.path) is Y4M or is_image(origin.path):
+    if origin is None or format_of(origin.path) in (Y4M, RAW_YUV) or is_image(origin.path):
         return None
     return open_input(origin.path)
 

@@ -18,6 +18,7 @@ class OutputSpec:
     suffix: str  # as the user spelled it, for messages
     clip: Clip
     quality: int | None = None  # 1 to 100 for a lossy format; None leaves it to the format
+    name: Path = Path()  # what the file will be called
 
 
 class Writer(ABC):
