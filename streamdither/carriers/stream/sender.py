@@ -31,9 +31,10 @@ from streamdither.fec.sliding_window import (
     symbol_count,
 )
 from streamdither.frame import Clip, Frame
-from streamdither.h264.encoder import Encoder
+from streamdither.h264.encoder import PEAK, Encoder
 from streamdither.h264.headers import Sequence, read_sequence, read_slice_header
-from streamdither.h264.units import PARAMETER_SETS, SLICES, kind
+from streamdither.h264.levels import with_level_for
+from streamdither.h264.units import PARAMETER_SETS, SLICES, SPS, kind
 
 LEAST_VIDEO_BYTES = 30  # a frame
 SETUP_INTERVAL = 30  # frames between repeats of the parameter sets
@@ -78,7 +79,11 @@ class StreamSender:
 
     def send(self, frame: Frame) -> list[bytes]:
         """The NAL units of a 4:2:0 frame, in the order in which they must be sent."""
-        units = self._encoder.encode(frame.planes)
+        peak = PEAK * self._budget.bitrate  # x264 knows only of the video's share
+        units = [
+            with_level_for(unit, peak) if kind(unit) == SPS else unit
+            for unit in self._encoder.encode(frame.planes)
+        ]
         self.spent["video"] += sum(map(len, units))
         if not self._budget.is_plain:
             parameter_sets = [unit for unit in units if kind(unit) in PARAMETER_SETS]
