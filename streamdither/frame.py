@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Plane = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Rgb = tuple[int, int, int]
+ChromaSiting = Literal["left", "centre", "top-left"]
 
 BLOCK = 16  # luma pixels along the side of a block, as in a macroblock
 DEFAULT_RATE = Fraction(25)
@@ -72,7 +73,7 @@ class Halftoning:
     levels: int = 2  # in each plane, evenly spaced from 0 to 255
     dot_size: int = 1
     codes: tuple[int, ...] | None = None  # a device's for the palette's entries, if not 0, 1, 2...
-    is_rgb565: bool = False  # green has twice the levels
+    channels: Literal["cmyk", "rgb565"] | None = None  # where the pixels alone do not show it
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,8 @@ class Clip:
     sample: Callable[[int], Iterator[Frame]] | None = None  # up to N frames from across the clip
     dpi: float | None = None  # across; down, it is this times the pixel aspect
     within_bars: Box | None = None  # where the picture is, if bars were put around it
+    chroma_siting: ChromaSiting = "left"  # of 4:2:0, among its four pixels
+    plays: int | None = None  # how often an animation plays; 0 is for ever
 
 
 @dataclass(frozen=True)

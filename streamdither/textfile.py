@@ -24,6 +24,10 @@ STRING_OR_HARD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*')|\xa0""")
 COMMENT = re.compile(r"#|//")
 
 
+class NotTextError(StreamditherError):
+    """A caller may know what else the file could have been."""
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends.
 
@@ -40,7 +44,7 @@ def read_text(path: Path) -> str:
     text = data.decode(_encoding_of(data), errors="replace").replace("\ufeff", "")
     text = text.rstrip("\0" + DOS_END_OF_FILE)
     if "\0" in text:
-        raise StreamditherError(f"{path} is not a text file")
+        raise NotTextError(f"{path} is not a text file")
     return re.sub(r"\r+\n?", "\n", text)
 
 

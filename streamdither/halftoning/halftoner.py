@@ -12,7 +12,8 @@ from streamdither.halftoning import channels
 from streamdither.halftoning.ditherers import ErrorDiffuser, ditherer_for
 from streamdither.halftoning.levels import level_table
 from streamdither.halftoning.palettes.choosing import choose_palette
-from streamdither.halftoning.palettes.reading import MAX_COLOURS, load_palette
+from streamdither.halftoning.palettes.reading import read_palette
+from streamdither.halftoning.palettes.swatch import MAX_COLOURS, DevicePalette
 from streamdither.halftoning.settings import HalftoneSettings
 from streamdither.picture.colour import cube_palette
 from streamdither.picture.convert import convert, shrink
@@ -28,6 +29,7 @@ RIVAL_OPTIONS = (
     ("levels", "palette"),
     ("levels", "colors"),
 )
+RGB565_LEVELS = (32, 64, 32)
 
 
 class Halftoner:
@@ -35,7 +37,7 @@ class Halftoner:
         self._settings = settings
         self._to_palette = bool(settings.colors or settings.palette is not None)
         self._channels = settings.channels or ("rgb" if self._to_palette else "grey")
-        self._palette = None if settings.palette is None else load_palette(settings.palette)
+        self._palette = None if settings.palette is None else read_palette(settings.palette)
         turns = {"grey": (0,), "cmyk": channels.INK_ANGLES}.get(self._channels, (0, 0, 0))
         self._ditherers = [ditherer_for(settings, turn) for turn in turns]
         own = "matrix" if settings.matrix else "mask" if settings.mask else None
@@ -49,9 +51,12 @@ class Halftoner:
     @property
     def halftoning(self) -> Halftoning:
         levels = self._settings.colors or self._settings.levels
+        plain = Halftoning(self._method, levels, self._settings.dot_size)
         if self._palette is not None:
-            levels = len(self._palette)
-        return Halftoning(self._method, levels, self._settings.dot_size)
+            return replace(plain, levels=len(self._palette.measured), codes=self._palette.codes)
+        if self._channels == "rgb565":  # no fewer even levels hold those of all three channels
+            return replace(plain, levels=256, channels="rgb565")
+        return replace(plain, channels="cmyk") if self._channels == "cmyk" else plain
 
     def format_from(self, given: Format) -> Format:
         if self._to_palette or self._channels == "cmyk":
@@ -60,7 +65,7 @@ class Halftoner:
             return Format.GREY
         if self._channels == "planes":
             return Format.RGB if given == Format.INDEXED else given
-        return Format.INDEXED if self._settings.levels**3 <= MAX_COLOURS else Format.RGB
+        return Format.INDEXED if self.halftoning.levels**3 <= MAX_COLOURS else Format.RGB
 
     def choose_palette(self, frames: Iterable[Frame], clip: Clip | None = None) -> None:
         """From some frames of `clip`, or else from one picture."""
@@ -68,7 +73,8 @@ class Halftoner:
         # Formats with a palette need one of its indices for transparency.
         count = min(self._settings.colors, MAX_COLOURS - bool(clip and clip.has_alpha))
         pictures = (convert(shrink(frame, self._settings.dot_size), Format.RGB) for frame in frames)
-        self._palette = choose_palette(pictures, count, fill=bool(clip and not clip.still))
+        colours = choose_palette(pictures, count, fill=bool(clip and not clip.still))
+        self._palette = DevicePalette(colours, colours)
 
     def dither(self, frame: Frame) -> Frame:
         planes, palette = self.planes_and_palette(frame)
@@ -91,20 +97,29 @@ class Halftoner:
         palette, levels = self._palette, self._settings.levels
         if self._channels == "grey":
             grey, limited_range = self._grey(frame)
+            grey = _where_seen(grey, frame, 0)
             if palette is None:
                 return self._to_levels([grey], levels, frame, limited_range), None
-            dots = self._to_levels([grey], len(palette), frame, limited_range)
-            return [darkest_first(palette)[channels.indices_of(dots, len(palette))]], palette
+            order = darkest_first(palette.measured)
+            dots = self._to_levels([grey], len(order), frame, limited_range)
+            return [order[channels.indices_of(dots, len(order))]], palette.written
         if self._channels == "planes" and frame.format in (Format.GREY, Format.YUV420):
             return self._to_levels(list(frame.planes), levels, frame), None
 
         rgb = convert(frame, Format.RGB).planes[0]
         if palette is not None:
-            # Art that is in the palette already stays exact, however close its colours are.
-            exact = indexed(Frame((rgb,), Format.RGB), palette)
-            if exact and exact.palette is not None and len(exact.palette) == len(palette):
-                return list(exact.planes), palette
-            return [self._ditherers[0].to_palette(rgb, palette, frame.number)], palette
+            return [self._to_indices(rgb, palette, frame)], palette.written
+        if self._channels != "planes":
+            rgb = _where_seen(rgb, frame, 0)
+        if self._channels == "rgb565":
+            planes = zip(self._ditherers, channels.split(rgb), RGB565_LEVELS, strict=True)
+            dots = [
+                ditherer.to_levels(
+                    plane, level_table(count, False, self._settings.linear), frame.number
+                )
+                for ditherer, plane, count in planes
+            ]
+            return [np.dstack(dots)], None
         if self._channels == "cmyk":
             inks = self._to_levels(channels.separate_inks(rgb), 2, frame)
             return [channels.indices_of(inks, 2)], channels.INK_PALETTE
@@ -112,6 +127,16 @@ class Halftoner:
         if self.format_from(frame.format) == Format.RGB:
             return [np.dstack(dots)], None
         return [channels.indices_of(dots, levels)], cube_palette(levels)
+
+    def _to_indices(self, rgb: Plane, palette: DevicePalette, frame: Frame) -> Plane:
+        # Art that is in the palette already stays exact, however close its colours are.
+        exact = indexed(
+            Frame((_where_seen(rgb, frame, palette.written[0]),), Format.RGB), palette.written
+        )
+        if exact and exact.palette is not None and len(exact.palette) == len(palette.written):
+            return exact.planes[0]
+        seen = _where_seen(rgb, frame, palette.measured[0])
+        return self._ditherers[0].to_palette(seen, palette.measured, frame.number)
 
     def _to_levels(
         self, planes: list[Plane], levels: int, frame: Frame, limited_range: bool = False
@@ -135,10 +160,12 @@ class Halftoner:
         for first, second in (*RIVAL_OPTIONS, ("method", "matrix"), ("method", "mask")):
             if first in given and second in given:
                 raise StreamditherError(f"give {first} or {second}, not both")
-        if self._to_palette and mode in ("cmyk", "planes"):
+        if self._to_palette and mode in ("cmyk", "planes", "rgb565"):
             raise StreamditherError(f"channels {mode} cannot have a palette; leave one of them out")
         if mode == "cmyk" and (self._method != "clustered-dot" or "levels" in given):
             raise StreamditherError("channels cmyk needs the method clustered-dot, at two levels")
+        if mode == "rgb565" and "levels" in given:
+            raise StreamditherError("channels rgb565 has its own levels; leave out levels")
         if mode == "planes" and self._settings.linear:
             raise StreamditherError("channels planes dithers the coded values; leave out linear")
         matches_colours = self._to_palette and mode == "rgb"
@@ -153,3 +180,12 @@ class Halftoner:
         for name in sorted(given):
             if not applies.get(name, True):
                 log.warning("%s has no effect with this method and these colours", name)
+
+
+def _where_seen(samples: Plane, frame: Frame, exact: Plane | int) -> Plane:
+    """Invisible pixels take a value that the halftone has, so that they pass on no error."""
+    if frame.alpha is None:
+        return samples
+    samples = samples.copy()
+    samples[frame.alpha == 0] = exact
+    return samples

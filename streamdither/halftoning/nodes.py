@@ -1,6 +1,7 @@
 """The `halftone` node. Its options are also those of `streamdither.halftone`."""
 
 import itertools
+import logging
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,9 +13,12 @@ from streamdither.graph.node import Node
 from streamdither.halftoning.diffusion.matrices import MATRICES
 from streamdither.halftoning.grids import grid_as_text
 from streamdither.halftoning.ordered.masks import MASK_METHODS, SCREEN_ANGLE, SCREEN_SIZE
-from streamdither.halftoning.palettes.reading import MAX_COLOURS, PALETTES, palette_as_text
+from streamdither.halftoning.palettes.reading import FILE_FORMS, PALETTES, palette_as_text
+from streamdither.halftoning.palettes.swatch import MAX_COLOURS
 from streamdither.halftoning.settings import HalftoneSettings
 from streamdither.picture.colour import LUMINANCES
+
+log = logging.getLogger(__name__)
 
 METHODS = (*MATRICES, *MASK_METHODS)
 
@@ -56,12 +60,12 @@ class Halftone(Node):
     channels = options.choice(
         None,
         "dither the brightness (the default without a palette), R, G and B, four inks,"
-        " or the frame's own planes",
-        among=("grey", "rgb", "cmyk", "planes"),
+        " the frame's own planes, or R, G and B at a 16-bit display's levels",
+        among=("grey", "rgb", "cmyk", "planes", "rgb565"),
     )
     palette = _file_or_inline(
-        "the colours to use",
-        f"{', '.join(PALETTES)}, hex colours, a .hex, .gpl or .pal file, or an image",
+        "the colours to use; MEASURED=WRITTEN or MEASURED=CODE gives a device its own",
+        f"{', '.join(PALETTES)}, a list of colours, or a file: {FILE_FORMS}",
         palette_as_text,
     )
     colors = options.integer(
@@ -99,9 +103,11 @@ class Halftone(Node):
         from streamdither.halftoning.halftoner import Halftoner
 
         self._halftoner = Halftoner(self.plain_settings())
-        self._clip = clip
+        if self.output_needs.opaque:
+            clip = replace(clip, has_alpha=False)
+        self._clip, self._has_warned = clip, False
         if self.colors and clip.sample and not clip.still:
-            self._halftoner.choose_palette(clip.sample(FRAMES_SAMPLED), clip)
+            self._halftoner.choose_palette(map(self._as_seen, clip.sample(FRAMES_SAMPLED)), clip)
         if self._halftoner.lacks_palette:
             most = FRAMES_SAMPLED if clip.live else MOST_FRAMES_HELD
             self.holds = min(most, -(-MOST_PIXELS_HELD // (clip.width * clip.height)))
@@ -116,15 +122,26 @@ class Halftone(Node):
     def run(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         first = list(itertools.islice(frames, self.holds))
         if first:
-            self._halftoner.choose_palette(first, self._clip)
+            self._halftoner.choose_palette(map(self._as_seen, first), self._clip)
         while first:
             yield self.process(first.pop(0))
         yield from map(self.process, frames)
 
     def process(self, frame: Frame) -> Frame:
-        dithered = self._halftoner.dither(frame)
+        dithered = self._halftoner.dither(self._as_seen(frame))
         self._palette_used = dithered.palette
         return dithered
+
+    def _as_seen(self, frame: Frame) -> Frame:
+        """Dots cannot be blended: a soft shadow would be all or nothing."""
+        if frame.alpha is None or not self.output_needs.opaque:
+            return frame
+        from streamdither.picture.background import LAID_ON_WHITE, WHITE, flatten
+
+        if not self._has_warned:
+            log.warning(LAID_ON_WHITE, "the output")
+            self._has_warned = True
+        return flatten(frame, WHITE)
 
     def settled(self) -> dict[str, object]:
         return {"colors": None, "palette": self._palette_used} if self.colors else {}

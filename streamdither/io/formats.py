@@ -22,6 +22,9 @@ class FileFormat:
     exact: tuple[Format, ...] = ()  # the pixel formats whose every bit it gives back
     alpha: bool = False
     aspect: bool = False  # pixels that are not square
+    dpi: bool = False  # across and down, so it can say that too
+    layouts: tuple[str, ...] = ("rows",)  # those of a sink that it takes
+    packed: bool = False  # bits for a device, whose order and sense can be chosen
     tracks: bool = False  # its writer sees to the sound and subtitles
     packets: bool = False  # H.264 that is already encoded
     wipes_watermark: bool = False
@@ -36,6 +39,7 @@ class FileFormat:
         return ".png" if self.image else ".mkv"
 
 
+LAYOUTS = ("rows", "pages", "planes", "grey8")
 _PLAIN = (Format.GREY, Format.RGB)
 _VIDEO = FileFormat("", "video.VideoWriter", tracks=True)
 _LOSSY = replace(_VIDEO, wipes_watermark=True, longest_side=16_384)
@@ -43,6 +47,8 @@ _H264 = replace(_LOSSY, codec="h264", aspect=True, packets=True)
 _IMAGE = FileFormat("", image="pillow", still=True)
 _STILL = replace(_IMAGE, writer="stills.StillWriter")
 _PNG = replace(_IMAGE, writer="png.PngWriter", pillow="PNG", exact=_PLAIN, alpha=True)
+_PNG = replace(_PNG, dpi=True, layouts=("rows", "grey8"))
+_PACKED = FileFormat("", still=True, packed=True, layouts=LAYOUTS)
 
 UNKNOWN = FileFormat("")
 RTP = FileFormat("rtp://", codec="h264", packets=True)
@@ -73,16 +79,18 @@ FORMATS = (
                wipes_watermark=True),
     replace(_PNG, suffixes=".png"),
     replace(_PNG, suffixes=".apng", batch=".apng", still=False),
-    replace(_STILL, suffixes=".tif .tiff", pillow="TIFF", exact=_PLAIN, alpha=True),
+    replace(_STILL, suffixes=".tif .tiff", pillow="TIFF", exact=_PLAIN, alpha=True, dpi=True),
     replace(_STILL, suffixes=".webp", pillow="WEBP", batch=".apng", alpha=True,
             longest_side=16_383),
-    replace(_STILL, suffixes=".bmp", pillow="BMP", exact=_PLAIN),
+    replace(_STILL, suffixes=".bmp", pillow="BMP", exact=_PLAIN, dpi=True),
     replace(_STILL, suffixes=".ppm", pillow="PPM", batch=".ppm", exact=(Format.RGB,)),
     replace(_STILL, suffixes=".pgm", pillow="PPM", batch=".pgm", exact=(Format.GREY,)),
     replace(_STILL, suffixes=".pbm", pillow="PPM", batch=".pbm"),
-    replace(_STILL, suffixes=".jpg .jpeg .jpe .jfif", pillow="JPEG", codec="jpeg"),
+    replace(_STILL, suffixes=".jpg .jpeg .jpe .jfif", pillow="JPEG", codec="jpeg", dpi=True),
     FileFormat(".mjpeg .mjpg", "stills.MotionJpegWriter", codec="jpeg"),
-    FileFormat(".raw .bin", "stills.PackedWriter", still=True),
+    replace(_PACKED, suffixes=".raw .bin", writer="packed.PackedWriter"),
+    replace(_PACKED, suffixes=".h", writer="packed.CArrayWriter"),
+    replace(_PACKED, suffixes=".xbm", writer="packed.XbmWriter", layouts=("rows",)),
     replace(_IMAGE, suffixes=".pnm", pillow="PPM"),
     replace(_IMAGE, suffixes=".qoi", pillow="QOI"),
     replace(_IMAGE, suffixes=".jp2", pillow="JPEG2000"),

@@ -9,7 +9,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame, Needs
 from streamdither.graph import options
 from streamdither.graph.node import Node
-from streamdither.io.formats import UNKNOWN, format_of
+from streamdither.io.formats import LAYOUTS, UNKNOWN, format_of
 from streamdither.io.raw_layout import PIXEL_FORMATS, RawLayout
 
 if TYPE_CHECKING:
@@ -92,20 +92,38 @@ class Sink(Node):
     quality = options.integer(
         None, "of a lossy format; for JPEG, on libjpeg's scale", least=1, most=100
     )
+    layout = options.choice(
+        "rows",
+        "of packed bits: rows, an SSD1306's pages, or a plane for each ink;"
+        " grey8 is a byte for each dot, in PNG too",
+        among=LAYOUTS,
+    )
+    bit_order = options.choice(
+        None,
+        "which end of a byte has the first dot, or of RGB565 comes first;"
+        " by default lsb in pages and XBM, and otherwise msb",
+        among=("msb", "lsb"),
+    )
+    invert = options.flag(False, "flip packed bits, as for a printer, where 1 is black")
 
     _output: "Output | None" = None
 
     def input_needs(self) -> Needs:
         format = format_of(self.path) if self.path else UNKNOWN
-        return Needs(opaque=not format.alpha, even_size=format.codec == "h264")
+        opaque = not format.alpha or self.layout == "grey8"
+        return Needs(opaque=opaque, even_size=format.codec == "h264")
 
     def open(self, clip: Clip) -> None:
         from streamdither.io.write.outputs import Output
+        from streamdither.io.write.writer import BitLayout
 
         if self.path is None:
             raise StreamditherError("there is nowhere to write; name an output")
         self.waits = self.path == "-"
-        self._output = Output(self.path, clip, force=self.force, quality=self.quality)
+        layout = BitLayout(self.layout, self.bit_order, self.invert)
+        self._output = Output(
+            self.path, clip, force=self.force, quality=self.quality, layout=layout
+        )
 
     def run(self, frames: Iterator[Frame]) -> Iterator[Any]:
         assert self._output

@@ -13,6 +13,10 @@ from streamdither.picture.palette import palette_of_dots
 
 BLACK, WHITE = (0, 0, 0), (255, 255, 255)
 HALF_OPAQUE = 128
+LAID_ON_WHITE = (
+    "%s cannot hold transparency, so the picture is laid on white;"
+    " --background chooses another colour"
+)
 
 
 def flatten(frame: Frame, background: Rgb) -> Frame:

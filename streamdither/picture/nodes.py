@@ -156,8 +156,8 @@ class Scale(_Filter):
         size = size_in_square_pixels(clip, self.width, self.height, step)
         if self.longest and not (self.width or self.height) and max(size) > self.longest:
             longest = max(self.longest // step, 1) * step
-            sides = (longest, None) if size[0] >= size[1] else (None, longest)
-            size = size_in_square_pixels(clip, *sides, step)
+            width, height = (longest, None) if size[0] >= size[1] else (None, longest)
+            size = size_in_square_pixels(clip, width, height, step)
             log.info("scaled to %dx%d; --width chooses another size", *size)
         check_frame_size(*size)
         return size
@@ -166,7 +166,7 @@ class Scale(_Filter):
         from streamdither.picture.convert import resize
         from streamdither.picture.geometry import resize_by_nearest
 
-        dpi = clip.dpi and float(clip.dpi * max(clip.pixel_aspect, 1))
+        dpi = clip.dpi and clip.dpi * max(float(clip.pixel_aspect), 1)
         clip = replace(clip, pixel_aspect=Fraction(1), dpi=dpi)
         if (width, height) == (clip.width, clip.height):
             return clip

@@ -1,6 +1,6 @@
 import pytest
 
-from streamdither.h264.levels import CodedPicture, with_level_for
+from streamdither.h264.levels import AccessUnit, with_level_for
 from streamdither.h264.units import SPS, kind
 from tests.carriers.stream.link import pan, send
 
@@ -26,7 +26,7 @@ def test_a_level_is_never_lowered(sps):
 
 
 def test_a_burst_counts_though_the_mean_is_low(sps):
-    calm, busy = CodedPicture(100, 0.04), CodedPicture(25_000, 0.04)  # 5 Mbit/s
+    calm, busy = AccessUnit(100, 0.04), AccessUnit(25_000, 0.04)  # 5 Mbit/s
     spread = [calm, calm, busy] * 100
     together = [calm] * 200 + [busy] * 100
     assert [with_level_for(sps, 1.7e6, each)[3] for each in (spread, together)] == [20, 21]

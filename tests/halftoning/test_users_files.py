@@ -1,12 +1,14 @@
 """Palettes, matrices and masks as people write and save them."""
 
+import struct
+
 import numpy as np
 import pytest
 from PIL import Image
 
 from streamdither import Graph, StreamditherError, halftone
 from streamdither.halftoning.ordered.masks import bayer
-from streamdither.halftoning.palettes.reading import load_palette
+from streamdither.halftoning.palettes.reading import load_palette, read_palette
 
 COLOURS = [[255, 128, 0], [0, 0, 0], [17, 34, 51]]
 PICTURE = np.random.default_rng(0).integers(0, 256, (30, 40), np.uint8)
@@ -26,6 +28,11 @@ RIFF = b"RIFF\x1c\0\0\0PAL data\x10\0\0\0\0\3\3\0" + b"".join(bytes([*c, 0]) for
             "GIMP Palette\nName: Café\nColumns: 4\n#Colors: 3\n#\n255 128   0\tcrème\n"
             "  0   0   0\t#000000\n 17  34  51\tIndex 2\n",
         ),
+        ("a.txt", "rgb(255, 128, 0)\nRGBA(0 0 0 / 50%);\n rgb(6.7%,13.3%,20%), // navy\n"),
+        ("a.csv", 'Name,R,G,B\ncrème,255,128,0\n\n"ink, black",0,0,0\n,17,34,51\n,,,\n'),
+        ("a.csv", "My inks;;\nBlue;Green;Red\n0;128;255\n0;0;0\n51;34;17\n"),
+        ("a.csv", "#,Colour,Hex\n1,orange,#ff8000\n2,ink,000000\n3,navy,rgb(17,34,51)\n"),
+        ("a.tsv", "name\tcode\norange\t#ff8000\nink\t#000\nnavy\t#123\n"),
         ("A.PAL", "JASC-PAL\n0100\n3\n255 128 0\n0 0 0\n17 34 51 255\n"),
     ],
 )
@@ -44,8 +51,64 @@ def test_binary_palettes_and_images(tmp_path):
     assert load_palette(str(tmp_path / "a.png")).tolist() == COLOURS
 
 
+def ase(*colours):
+    blocks = [struct.pack(">HI4s", 0xC001, 4, b"\0\1\0\0")]  # a group opens
+    for model, *values in colours:
+        body = struct.pack(f">H4s4s{len(values)}fH", 2, b"\0a\0\0", model, *values, 2)
+        blocks.append(struct.pack(">HI", 1, len(body)) + body)
+    return b"ASEF\0\1\0\0" + struct.pack(">I", len(blocks)) + b"".join(blocks)
+
+
+def act(colours, ending=b""):
+    return np.uint8(colours).tobytes().ljust(768, b"\x33") + ending
+
+
 @pytest.mark.parametrize(
-    "palette", ["#ff8000,#000,#123", "FF8000 000000 112233", ["#ff8000", "000", "123"], COLOURS]
+    ("name", "contents", "colours"),
+    [
+        ("a.act", act(COLOURS, b"\0\3\xff\xff"), COLOURS),
+        ("a.act", act([[9, 9, 9], *COLOURS], b"\0\4\0\0"), COLOURS),
+        ("A.ACT", act(COLOURS), [*COLOURS, [51, 51, 51]]),
+        ("a.ase", ase(*((b"RGB ", *np.divide(each, 255)) for each in COLOURS)), COLOURS),
+        ("a.ase", ase((b"Gray", 0.2), (b"CMYK", 0, 1, 0.5, 0.2)), [[51, 51, 51], [204, 0, 102]]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_adobes_palettes(tmp_path, name, contents, colours):
+    (tmp_path / name).write_bytes(contents)
+    assert load_palette(str(tmp_path / name)).tolist() == colours
+
+
+def test_swatches_in_lab(tmp_path):
+    (tmp_path / "a.ase").write_bytes(ase((b"LAB ", 0.543, 81, 70), (b"LAB ", 0.5, 0, -40)))
+    made = load_palette(str(tmp_path / "a.ase"))
+    np.testing.assert_allclose(made, [[255, 0, 0], [77, 122, 187]], atol=5)  # Lab has 8 bits here
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#191e21=#000=3\ne8e8e8 = rgb(255,255,255) = 0x10",
+        "25 30 33 = 000 = 3\n232,232,232=fff=16",
+        "Ink,Measured,Written,Code\nblack,#191e21,black,3\nwhite,#e8e8e8,#ffffff,16",
+    ],
+)
+def test_a_palette_for_a_device(tmp_path, text):
+    (tmp_path / "panel.txt").write_text(text)
+    measured, written, codes = read_palette(str(tmp_path / "panel.txt"))
+    assert measured.tolist() == [[25, 30, 33], [232, 232, 232]]
+    assert (written.tolist(), codes) == ([[0, 0, 0], [255, 255, 255]], (3, 16))
+
+
+@pytest.mark.parametrize(
+    "palette",
+    [
+        "rgb(100%, 50.2%, 0%) rgb(0 0 0) #123",
+        "#ff8000,#000,#123",
+        "FF8000 000000 112233",
+        ["#ff8000", "000", "123"],
+        COLOURS,
+    ],
 )
 def test_inline_palettes(palette):
     assert (
@@ -155,6 +218,17 @@ def test_a_pipeline_finds_its_palette_beside_it(tmp_path):
         ("palette", "p.gpl", "GIMP Palette\n0 0 0\n0 256 0", "line 3: 256 is not from 0 to 255"),
         ("palette", "p.gpl", "GIMP Palette\n0 0 0\n0 12 red", "line 3: expected R, G and B"),
         ("palette", "p.pal", "JASC-PAL\n0100\n3\n0 0 0\n1 1 1", "line 3: .*'3', but 2 follow"),
+        ("palette", "p.json", '{"colours": []}', "line 1: .*may be lines of hex.*CSV.*[.]ase"),
+        ("palette", "p.aco", b"\0\1\0\0\0\0\0\3\4", "not a text file.*[.]act"),
+        ("palette", "p.txt", "rgb(0,0,0)\nrgb(0,256,0)", "line 2: .*three numbers to 255"),
+        ("palette", "p.txt", "000=0\nfff", "codes for 1 of its 2"),
+        ("palette", "p.txt", "000=0\nfff=555", "line 2: '555' is not a code"),
+        ("palette", "p.csv", "r,g,b\n0,0,0\n1,,1", "line 3: R, G and B"),
+        ("palette", "p.csv", "r,g,b\n0,0,0\n0,5,0,5,1", "line 3: .*more cells"),
+        ("palette", "p.csv", "hex\nffffff\n123", "line 3: 123 may have lost its zeros"),
+        ("palette", "p.act", b"\0" * 100, "768 or 772"),
+        ("palette", "p.ase", ase((b"Gray", 0), (b"Gray", 1))[:-5], "cut short"),
+        ("palette", "p.ase", b"\0\0\0\0\xe0\xa5", "Aseprite"),
         ("palette", "p.pal", RIFF[:-5], "cut short"),
         ("palette", "p.pal", b"\1\0\2\0\0\0\0\3\4", "not a text file"),
         *((option, "gone.txt", None, "No such file") for option in ("palette", "matrix", "mask")),

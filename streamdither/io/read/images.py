@@ -28,12 +28,19 @@ from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import TimedPicture
 from streamdither.limits import check_frame_size
+from streamdither.picture.aspect import NEARLY_SQUARE
 
 GREY_MODES = ("1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L")
 ORIENTATION_TAG = 0x0112
 STAND_IN_DELAY = Fraction(1, 10)  # how long browsers show a frame that has no delay
 LARGEST_DELAY_TERM = 0xFFFF  # APNG stores a ratio, which Pillow gives as a float
 PROBED_FRAMES = 8  # for an animation's nominal rate
+TRANSPOSING_ORIENTATIONS = (5, 6, 7, 8)
+RESOLUTION_TAG = 0x011A
+# Outside these the figure stands for "unknown", as TIFF's 1 does, or is a mistake.
+LEAST_DPI, MOST_DPI, MOST_UNEQUAL_DPI = 2, 65_535, 8
+
+Dpi = tuple[float, float]  # across and down
 
 
 def image_reader(
@@ -66,6 +73,7 @@ class SequenceReader(ClipReader[Path]):
         self._paths, self._settings = paths, settings
         self._truncated: list[Path] = []
         self._unreadable: dict[Path, StreamditherError] = {}
+        self._dpi: Dpi | None = None  # of the image that was loaded last
         if (first := next(filter(None, map(self._load, paths)), None)) is None:
             raise self._unreadable[paths[0]]
         self._first = self._latest = first
@@ -79,6 +87,7 @@ class SequenceReader(ClipReader[Path]):
                 has_alpha |= image.has_transparency_data
         self.seconds = len(paths) / rate
         clip = Clip(first.width, first.height, format, rate, len(paths), has_alpha=has_alpha)
+        clip = _with_dpi(clip, self._dpi)
         self.clip = settings.shape(replace(clip, still=len(paths) == 1, origin=Origin(paths[0])))
 
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Path]]:
@@ -116,6 +125,7 @@ class SequenceReader(ClipReader[Path]):
         with explaining_image(path):
             try:
                 with open_image(path) as image:
+                    self._dpi = _dpi_of(image)
                     return _frame(image)
             except OSError:
                 with open_image(path, truncated=True) as image:
@@ -135,7 +145,7 @@ class AnimationReader(ClipReader[Image.Image]):
             self._first = int(image.info.get("default_image", 0))
             length = getattr(image, "n_frames", 1) - self._first
             image.seek(self._first)
-            first = _frame(image)
+            dpi, first = _dpi_of(image), _frame(image)
             format = Format.RGB if first.format is Format.INDEXED else first.format
         self._length = length
         delays = [shown.duration for shown in islice(self.pictures(Fraction(0)), PROBED_FRAMES)]
@@ -145,7 +155,7 @@ class AnimationReader(ClipReader[Image.Image]):
         self.seconds = length / rate
         has_alpha = first.alpha is not None
         clip = Clip(first.width, first.height, format, rate, length, has_alpha=has_alpha)
-        self.clip = settings.shape(replace(clip, origin=Origin(path)))
+        self.clip = settings.shape(replace(_with_dpi(clip, dpi), origin=Origin(path)))
 
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Image.Image]]:
         time, length = Fraction(0), self._length
@@ -177,6 +187,31 @@ class AnimationReader(ClipReader[Image.Image]):
 def _is_plain_jpeg(image: Image.Image) -> bool:
     upright = image.getexif().get(ORIENTATION_TAG, 1) == 1 if image.format == "JPEG" else False
     return upright and image.mode == "RGB" and "icc_profile" not in image.info
+
+
+def _dpi_of(image: Image.Image) -> Dpi | None:
+    """Of the upright picture. It is asked before loading, which makes a TIFF forget its turn."""
+    with suppress(*PILLOW_FAULTS, KeyError, TypeError, ZeroDivisionError):
+        across, down = map(float, image.info["dpi"])
+        exif = image.getexif()
+        # For a JPEG that states none, Pillow makes up 72.
+        if image.format == "JPEG" and not (image.info.get("jfif_unit") or RESOLUTION_TAG in exif):
+            return None
+        least, most = sorted((across, down))
+        if LEAST_DPI <= least <= most <= min(MOST_DPI, MOST_UNEQUAL_DPI * least):
+            turned = exif.get(ORIENTATION_TAG) in TRANSPOSING_ORIENTATIONS
+            return (down, across) if turned else (across, down)
+    return None
+
+
+def _with_dpi(clip: Clip, dpi: Dpi | None) -> Clip:
+    """Unequal dpi, as a fax has, is a shape of pixel."""
+    if dpi is None:
+        return clip
+    across, down = dpi
+    aspect = Fraction(down / across).limit_denominator(1000)
+    is_square = abs(aspect - 1) <= NEARLY_SQUARE
+    return replace(clip, dpi=across, pixel_aspect=Fraction(1) if is_square else aspect)
 
 
 def _delay(image: Image.Image) -> Fraction:

@@ -9,7 +9,7 @@ import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
-from streamdither.frame import Clip, Colour, Format, Frame, Plane, Rgb
+from streamdither.frame import ChromaSiting, Clip, Colour, Format, Frame, Plane, Rgb
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
 from streamdither.limits import check_frame_size
 from streamdither.picture.background import WHITE, flatten, letterbox
@@ -52,6 +52,7 @@ class ReadSettings:
         colour = clip.colour
         if format is Format.YUV420 and clip.format is not Format.YUV420:
             colour = usual_colour(clip.width, clip.height)
+            clip = replace(clip, chroma_siting="centre")  # each sample is the mean of four pixels
         return replace(clip, format=format, colour=colour, has_alpha=clip.has_alpha and not opaque)
 
     def conform(self, frame: Frame, clip: Clip) -> Frame:
@@ -75,6 +76,7 @@ class Normaliser:
         *,
         pixel_aspect: Fraction = Fraction(1),
         matrix: Matrix | None = None,  # for a container whose word on it FFmpeg does not read
+        siting: ChromaSiting = "left",
         alpha_may_be_unused: bool = False,  # the decoder makes an alpha plane for any file
     ) -> None:
         self._settings = settings
@@ -92,6 +94,7 @@ class Normaliser:
                 colour=model.colour,
                 pixel_aspect=1 / pixel_aspect if self._orientation.transposed else pixel_aspect,
                 has_alpha=model.alpha is not None,
+                chroma_siting="centre" if first.format.is_rgb else siting,
             )
         )
 

@@ -40,6 +40,8 @@ FADE_FRAMES = 24
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 1, 3  # stated lengths are rough, but not by more
 WHOLE_PACKETS = ("mov,", "flv")  # formats whose packets are of no use if cut short
 UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header
+# PyAV does not tell where chroma is sited. Later codecs have it on the left unless they say not.
+CENTRED_CODECS = ("mjpeg", "mpeg1video", "h261", "h263", "theora", "vp8", "webp")
 UNSEEKABLE_FORMATS = ("gif", "apng")  # each picture is drawn over the ones before
 
 
@@ -71,7 +73,7 @@ class VideoReader(ClipReader[VideoFrame]):
         pipe = Pipe(file.fileno() if file else 0)
         if not pipe.head:
             raise StreamditherError(f"{self._name} is empty")
-        self._matrix = y4m.stated_matrix(pipe.head)
+        self._matrix, self._siting = y4m.stated_matrix(pipe.head), y4m.stated_siting(pipe.head)
         # FFmpeg would take a name like 100%d.gif for a pattern without looking inside.
         format = "gif" if pipe.head.startswith(b"GIF8") else None
         try:
@@ -121,6 +123,7 @@ class VideoReader(ClipReader[VideoFrame]):
             or fraction(self._decoder.sample_aspect_ratio)
             or Fraction(1),
             matrix=self._matrix,
+            siting=self._siting or ("centre" if self._decoder.name in CENTRED_CODECS else "left"),
             alpha_may_be_unused=format == "gif",
         )
         estimate = round(self.seconds * self._rate) if self.seconds else None

@@ -2,6 +2,7 @@
 
 import re
 
+from streamdither.frame import ChromaSiting
 from streamdither.io.read.normalise import MATRICES, Matrix
 from streamdither.limits import check_frame_size
 
@@ -9,6 +10,21 @@ MAGIC = b"YUV4MPEG2 "
 FRAME_MARK = b"FRAME\n"
 LONGEST_HEADER = 256
 MATRIX_TAG = "XMATRIX="  # the format has no field for it, and readers skip X tags they do not know
+SITING_TAGS: dict[ChromaSiting, str] = {
+    "centre": "420jpeg",
+    "left": "420mpeg2",
+    "top-left": "420paldv",
+}
+
+
+def stated_siting(head: bytes) -> ChromaSiting | None:
+    """Where the chroma lies, if a file's first bytes are those of Y4M in 4:2:0."""
+    if not head.startswith(MAGIC):
+        return None
+    fields = head.partition(b"\n")[0].decode("latin-1").split()
+    layout = next((field[1:] for field in fields if field.startswith("C")), "420")
+    sitings: dict[str, ChromaSiting] = {tag: siting for siting, tag in SITING_TAGS.items()}
+    return "centre" if layout == "420" else sitings.get(layout)
 
 
 def stated_matrix(head: bytes) -> Matrix | None:

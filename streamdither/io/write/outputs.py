@@ -18,10 +18,10 @@ from streamdither.io.formats import BY_SUFFIX, Y4M, FileFormat, format_of, suffi
 from streamdither.io.names import NumberedName
 from streamdither.io.write.encodings import matroska_keeps_aspect
 from streamdither.io.write.tracks import Tracks
-from streamdither.io.write.writer import OutputSpec, Writer
+from streamdither.io.write.writer import BitLayout, OutputSpec, Writer
 from streamdither.io.write.y4m import Y4mWriter
 from streamdither.picture.aspect import size_in_square_pixels
-from streamdither.picture.background import WHITE, flatten_dots
+from streamdither.picture.background import LAID_ON_WHITE, WHITE, flatten_dots
 from streamdither.picture.convert import resize
 
 log = logging.getLogger(__name__)
@@ -31,12 +31,22 @@ class Output:
     """A file, numbered files, or standard output (`-`). Call `write`, `commit` and `close`."""
 
     def __init__(
-        self, name: str, clip: Clip, *, force: bool = False, quality: int | None = None
+        self,
+        name: str,
+        clip: Clip,
+        *,
+        force: bool = False,
+        quality: int | None = None,
+        layout: BitLayout | None = None,
+        max_size: int | None = None,
     ) -> None:
         path = Path(name)
         suffix = Y4M.suffix if name == "-" else path.suffix.lower()
         self._name = "standard output" if name == "-" else name
         self._format = _format_for(name, suffix, clip)
+        layout = layout or BitLayout()
+        _check_layout(layout, self._format, suffix)
+        self._keeps_alpha = self._format.alpha and layout.arrangement != "grey8"
         self._size = self._size_for(clip)
         if (most := self._format.longest_side) and max(self._size) > most:
             roomier = self._format.lossless_suffix
@@ -46,7 +56,7 @@ class Output:
             clip = replace(
                 clip, width=self._size[0], height=self._size[1], pixel_aspect=Fraction(1)
             )
-        spec = OutputSpec(path, self._format, suffix, clip, quality, name=path)
+        spec = OutputSpec(path, self._format, suffix, clip, quality, path, layout, max_size)
         self._target: _File | _NumberedFiles | _StandardOutput
         if name == "-":
             self._target = _StandardOutput(spec)
@@ -62,12 +72,8 @@ class Output:
                 raise StreamditherError(f"no frames came, so {self._name} was not written")
             if not self._format.tracks:
                 Tracks(self._origin, None).close()
-            if first.alpha is not None and not self._format.alpha:
-                log.warning(
-                    "%s cannot hold transparency, so the picture is laid on white;"
-                    " --background chooses another colour",
-                    self._name,
-                )
+            if first.alpha is not None and not self._keeps_alpha:
+                log.warning(LAID_ON_WHITE, self._name)
             self._target.write(map(self._fit, chain([first], frames)))
 
     def commit(self) -> None:
@@ -82,7 +88,7 @@ class Output:
         keeps_aspect = self._format.aspect or (
             self._format.codec == "ffv1" and matroska_keeps_aspect(clip)
         )
-        if keeps_aspect or shown == stored:
+        if keeps_aspect or (self._format.dpi and clip.dpi) or shown == stored:
             return stored
         if clip.halftoning or clip.fragile or clip.marked:
             log.warning(
@@ -92,7 +98,7 @@ class Output:
         return shown
 
     def _fit(self, frame: Frame) -> Frame:
-        return resize(frame if self._format.alpha else flatten_dots(frame, WHITE), *self._size)
+        return resize(frame if self._keeps_alpha else flatten_dots(frame, WHITE), *self._size)
 
 
 def _format_for(name: str, suffix: str, clip: Clip) -> FileFormat:
@@ -108,6 +114,15 @@ def _format_for(name: str, suffix: str, clip: Clip) -> FileFormat:
     if clip.marked and format.wipes_watermark:
         log.warning("%s wipes the hidden copy; write .avi or .mkv, or use --carrier stream", suffix)
     return format
+
+
+def _check_layout(layout: BitLayout, format: FileFormat, suffix: str) -> None:
+    if layout.arrangement not in format.layouts:
+        fit = suffixes_where(lambda each: layout.arrangement in each.layouts)
+        raise StreamditherError(f"--layout {layout.arrangement} is for {fit}, not {suffix}")
+    if (layout.bit_order or layout.invert) and not format.packed:
+        fit = suffixes_where(lambda each: each.packed)
+        raise StreamditherError(f"--bit-order and --invert are for {fit}, not {suffix}")
 
 
 def _open_writer(spec: OutputSpec) -> Writer:
@@ -167,7 +182,8 @@ class _NumberedFiles:
     def write(self, frames: Iterator[Frame]) -> None:
         for frame in frames:
             self._written += 1
-            writer = _open_writer(replace(self._spec, file=self._waiting.path(self._written)))
+            file, name = self._waiting.path(self._written), self._names.path(self._written)
+            writer = _open_writer(replace(self._spec, file=file, name=name))
             try:
                 writer.write(iter([replace(frame, time=Fraction(0))]))
             finally:

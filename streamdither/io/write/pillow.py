@@ -1,12 +1,13 @@
 """Frames as Pillow images, in the smallest mode that holds them exactly."""
 
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from streamdither.arrays import array_of
-from streamdither.frame import Format, Frame, Plane
+from streamdither.frame import Clip, Format, Frame, Plane
 from streamdither.picture.colour import FULL_RANGE
 from streamdither.picture.convert import convert
 from streamdither.picture.palette import MOST_COLOURS, indexed
@@ -14,6 +15,11 @@ from streamdither.picture.palette import MOST_COLOURS, indexed
 JPEG_QUALITY = 90
 BLACK_AND_WHITE = {(0, 0, 0), (255, 255, 255)}
 MOST_PACKED_COLOURS = 16  # with more, a pixel takes a whole byte
+
+
+def dpi_setting(clip: Clip) -> dict[str, Any]:
+    """For `Image.save`."""
+    return {"dpi": (clip.dpi, float(clip.dpi * clip.pixel_aspect))} if clip.dpi else {}
 
 
 def plain_image(frame: Frame) -> Image.Image:
@@ -57,7 +63,7 @@ def _translucent(indices: Plane, palette: Plane, alpha: Plane) -> Image.Image | 
     return image
 
 
-def jpeg_bytes(frame: Frame, quality: int | None) -> bytes:
+def jpeg_bytes(frame: Frame, quality: int | None, **settings: Any) -> bytes:
     """A baseline JPEG, with `quality` on libjpeg's scale. YUV goes in without becoming RGB."""
     if frame.format is Format.YUV420:
         luma, *chroma = convert(frame, Format.YUV420, FULL_RANGE).planes
@@ -70,5 +76,5 @@ def jpeg_bytes(frame: Frame, quality: int | None) -> bytes:
         image = plain_image(frame)
     file = BytesIO()
     subsampling = "4:2:0" if frame.format is Format.YUV420 else "4:4:4"
-    image.save(file, "JPEG", quality=quality or JPEG_QUALITY, subsampling=subsampling)
+    image.save(file, "JPEG", quality=quality or JPEG_QUALITY, subsampling=subsampling, **settings)
     return file.getvalue()

@@ -4,10 +4,11 @@ import logging
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from io import BytesIO
 from itertools import chain, count
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image
@@ -18,6 +19,7 @@ from streamdither.io.write.changes import changed_box
 from streamdither.io.write.pillow import (
     MOST_PACKED_COLOURS,
     compact_image,
+    dpi_setting,
     palette_image,
     plain_image,
 )
@@ -35,16 +37,22 @@ COMPRESSION = 4  # of zlib's 9; dots gain next to nothing from the slower ones
 
 class PngWriter(Writer):
     def write(self, frames: Iterator[Frame]) -> None:
+        dpi, compact = dpi_setting(self.spec.clip), compact_image
+        if self.spec.layout.arrangement == "grey8":
+            frames = (replace(convert(each, Format.GREY), halftoning=None) for each in frames)
+            compact = plain_image
         first, second = next(frames), next(frames, None)
         with self.spec.file.open("wb") as file:
             if second is None:
-                file.write(_encoded(compact_image(first)))
+                file.write(_encoded(compact(first), dpi))
             else:
                 log.info("there are several frames, so the PNG is animated")
-                _write_animation(file, first, chain([first, second], frames))
+                _write_animation(file, first, chain([first, second], frames), dpi)
 
 
-def _write_animation(file: BinaryIO, first: Frame, frames: Iterator[Frame]) -> None:
+def _write_animation(
+    file: BinaryIO, first: Frame, frames: Iterator[Frame], dpi: dict[str, Any]
+) -> None:
     # All frames share one palette, which only a halftone can promise.
     palette = palette_of_dots(first) if first.halftoning and first.alpha is None else None
     sequence, before, length = count(), None, 0
@@ -56,7 +64,7 @@ def _write_animation(file: BinaryIO, first: Frame, frames: Iterator[Frame]) -> N
         if palette is not None and len(palette) <= MOST_PACKED_COLOURS:
             columns = slice(0, image.width)  # FFmpeg misplaces packed pixels that start mid-row
         part = image.crop((columns.start, rows.start, columns.stop, rows.stop))
-        chunks = list(_chunks(_encoded(part)))
+        chunks = list(_chunks(_encoded(part, dpi)))
         if before is None:
             for kind, body in chunks:
                 if kind not in (b"IDAT", b"IEND"):
@@ -94,9 +102,9 @@ def _delay(seconds: Fraction) -> tuple[int, int]:
     return min(delay.numerator, LARGEST_DELAY_TERM), delay.denominator
 
 
-def _encoded(image: Image.Image) -> bytes:
+def _encoded(image: Image.Image, dpi: dict[str, Any]) -> bytes:
     file = BytesIO()
-    image.save(file, "PNG", compress_level=COMPRESSION)
+    image.save(file, "PNG", compress_level=COMPRESSION, **dpi)
     return file.getvalue()
 
 

@@ -5,8 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.io.formats import FileFormat
+
+
+@dataclass(frozen=True)
+class BitLayout:
+    """How a device wants its dots. The `sink` node has each setting's meaning."""
+
+    arrangement: str = "rows"
+    bit_order: str | None = None
+    invert: bool = False
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,8 @@ class OutputSpec:
     clip: Clip
     quality: int | None = None  # 1 to 100 for a lossy format; None leaves it to the format
     name: Path = Path()  # what the file will be called
+    layout: BitLayout = BitLayout()
+    max_size: int | None = None  # bytes
 
 
 class Writer(ABC):
@@ -33,3 +45,17 @@ class Writer(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Let go of everything, whether or not the file is complete."""
+
+
+def only_frame(frames: Iterator[Frame], spec: OutputSpec) -> Frame:
+    """For a format that holds one picture."""
+    frame = next(frames)
+    if next(frames, None):
+        raise too_many_frames(spec.suffix)
+    return frame
+
+
+def too_many_frames(suffix: str) -> StreamditherError:
+    return StreamditherError(
+        f"a {suffix} file holds one frame; number them, as in frame%04d{suffix}, or write video"
+    )

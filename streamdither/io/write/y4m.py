@@ -7,7 +7,7 @@ from itertools import chain
 from typing import BinaryIO
 
 from streamdither.frame import Format, Frame, Plane
-from streamdither.io.read.y4m import FRAME_MARK, MAGIC, MATRIX_TAG
+from streamdither.io.read.y4m import FRAME_MARK, MAGIC, MATRIX_TAG, SITING_TAGS
 from streamdither.io.write.writer import Writer
 from streamdither.picture.colour import FULL_RANGE, yuv_from_rgb
 from streamdither.picture.convert import convert
@@ -50,7 +50,8 @@ class Y4mWriter(Writer):
 
     def _header(self, first: Frame) -> bytes:
         rate, aspect = map(_ratio, (self.spec.clip.rate, self.spec.clip.pixel_aspect))
-        layout = {Format.GREY: "mono", Format.YUV420: "420jpeg"}.get(first.format, "444")
+        subsampled = SITING_TAGS[self.spec.clip.chroma_siting]
+        layout = {Format.GREY: "mono", Format.YUV420: subsampled}.get(first.format, "444")
         colour = first.colour if first.format is Format.YUV420 else FULL_RANGE
         fields = (
             f"W{first.width} H{first.height} F{rate} Ip A{aspect} C{layout}"
