@@ -16,6 +16,7 @@ from streamdither.concealment.method import (
     apply,
     unknown_vectors,
 )
+from streamdither.concealment.vectors import searched_motion
 from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Region
 from streamdither.picture.convert import convert
 from streamdither.picture.planes import cells, merge, split, subsamplings
@@ -41,7 +42,7 @@ class Concealer:
                 picture = self._repair(picture, lost, copy)
         else:
             self._motion = None
-        self._history = [picture, *self._history][: method.history]
+        self._history = [picture, *self._history][: max(method.history, 2)]
         return picture
 
     def _repair_by_luma(self, picture: Frame, lost: Mask, copy: Frame) -> Frame:
@@ -54,20 +55,28 @@ class Concealer:
         return replace(picture, planes=(rgb,))
 
     def _repair(self, picture: Frame, lost: Mask, copy: Frame | None) -> Frame:
+        method, planes = self._methods[picture.format], split(picture)
+        earlier = [split(convert(frame, picture.format, picture.colour)) for frame in self._history]
         before, now, after = unknown_vectors(lost.shape)
+        if method.uses_motion and earlier:
+            now = searched_motion(planes[0], earlier[0][0], lost)
+            if self._motion is not None:
+                before = self._motion
+            elif len(earlier) > 1:
+                before = searched_motion(earlier[0][0], earlier[1][0], np.zeros_like(lost))
         damaged = DamagedPicture(
-            split(picture),
+            planes,
             subsamplings(picture.format),
             lost,
             picture.number,
-            [split(convert(frame, picture.format, picture.colour)) for frame in self._history],
-            previous_motion=before if self._motion is None else self._motion,
+            earlier[: method.history],
+            previous_motion=before,
             motion=now,
             next_motion=after,
             bit_errors=picture.damage.bit_errors if isinstance(picture.damage, Damage) else None,
             undither=lambda: _guide(picture, copy) if copy else None,
         )
-        repaired, self._motion = apply(self._methods[picture.format], damaged), now
+        repaired, self._motion = apply(method, damaged), now
         return replace(picture, planes=merge(list(repaired), picture.format))
 
 

@@ -4,12 +4,18 @@ from collections.abc import Callable
 from functools import partial
 
 from streamdither.concealment.coded.guided import CodedPicture
-from streamdither.concealment.method import Concealment, DamagedPicture, Guide, apply
+from streamdither.concealment.method import Concealment, DamagedPicture, apply
 from streamdither.concealment.methods import Guided
+from streamdither.concealment.undithering import undithered
 from streamdither.frame import Format, Plane
 from streamdither.picture.planes import subsamplings
 
 REDRAFT_REACH = 8  # frames by which a decoder may go back, to conceal them anew
+
+
+def undithers_in_loop(method: Concealment) -> bool:
+    """`guided` reads the dots themselves, each of which bounds the mean of its cell."""
+    return method.uses_copy and type(method) is not Guided
 
 
 class LoopConcealer:
@@ -18,9 +24,9 @@ class LoopConcealer:
     def __init__(
         self,
         method: Callable[[], Concealment] = Guided,
-        undither: Callable[[CodedPicture], Guide | None] = lambda _: None,
+        inverse: str = "adaptive",
     ) -> None:
-        self._method, self._undither = method(), undither
+        self._method, self._inverse = method(), inverse
         self._shown: dict[int, tuple[Plane, ...]] = {}
 
     def remember(self, frame: int, planes: tuple[Plane, ...]) -> None:
@@ -46,7 +52,7 @@ class LoopConcealer:
             motion=picture.hints[1],
             next_motion=picture.hints[2],
             coded=picture,
-            undither=partial(self._undither, picture),
+            undither=partial(undithered, picture, self._inverse),
         )
         planes = apply(self._method, damaged)
         return picture.planes if planes is picture.planes else tuple(planes)

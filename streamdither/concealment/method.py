@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import BLOCK, Mask, Plane, Region
@@ -39,8 +39,8 @@ class DamagedPicture:
     lost: Mask  # one for each block of 16x16 pixels; those at the far edges may overhang
     number: int
     earlier: Sequence[Planes]  # repaired pictures, the latest first; none at a clip's start
-    # Where each block was in the picture before it. Only H.264 has vectors. Those that a method
-    # writes into `motion` for lost blocks come back in the next picture's `previous_motion`.
+    # Where each block was in the picture before it: H.264's own vectors, or else searched for.
+    # Those that a method writes into `motion` come back in the next picture's `previous_motion`.
     motion: Vectors
     previous_motion: Vectors
     next_motion: Vectors
@@ -67,6 +67,15 @@ class DamagedPicture:
 
         return [enlarged_copy(self, index) for index in range(len(self.planes))]
 
+    def predicted(self, motion: ArrayLike) -> list[Plane]:
+        """The previous picture, moved by a vector for each block or by one for all. NaN is none."""
+        from streamdither.concealment.vectors import predicted
+
+        if not self.earlier:
+            raise StreamditherError("there is no picture to predict from; check `previous` first")
+        vectors = np.broadcast_to(np.asarray(motion, np.float32), self.motion.shape)
+        return predicted(self, vectors, np.ones_like(self.lost))
+
 
 class Concealment:
     """A method. A subclass declares its name and options as a node does, and defines `conceal`.
@@ -78,6 +87,7 @@ class Concealment:
     name: ClassVar[str]
     history: ClassVar[int] = 2  # the most pictures in `earlier`
     uses_copy: ClassVar[bool] = True
+    uses_motion: ClassVar[bool] = True  # if not, no vectors are searched for where none were sent
     # Whether its result counts outside the lost blocks too. In H.264 it is then also given the
     # pictures that lost nothing, but were predicted from a concealed one.
     whole_picture: ClassVar[bool] = False

@@ -18,7 +18,7 @@ class SearchedMotion(Concealment):
     """Search the previous picture for the intact pixels around each hole."""
 
     name = "motion"
-    uses_copy = False
+    uses_copy = uses_motion = False
     whole_picture = True  # it keeps to the lost blocks by itself
 
     _repair: "GuidedRepair | None" = None
@@ -35,7 +35,7 @@ class SearchedMotion(Concealment):
         guide, previous = damaged.copy if self.uses_copy else None, damaged.previous
         if previous and guide is None and lost.all():
             return self._repair.extrapolate(previous, damaged.earlier[:2][-1])
-        repaired = self._repair.repair(damaged.planes, lost, previous, guide)
+        repaired = self._repair.repair(damaged.planes, lost, damaged.earlier, guide)
         if guide and damaged.bit_errors is not None and damaged.bit_errors.any():
             for received, plane, step in zip(damaged.planes, repaired, steps, strict=True):
                 keep_received(received, plane, listed(damaged.bit_errors), BLOCK // step)
@@ -48,6 +48,7 @@ class Guided(SearchedMotion):
 
     name = "guided"
     uses_copy = True
+    history = 6  # on a fixed camera, their mean has less noise than the last alone
 
     @cached_property
     def _coded_repair(self) -> "CodedRepair":
@@ -65,7 +66,7 @@ class Unconcealed(Concealment):
     """Leave the damage to be seen. In H.264 it is grey."""
 
     name = "none"
-    uses_copy = False
+    uses_copy = uses_motion = False
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         if damaged.coded:
@@ -77,6 +78,7 @@ class EnlargedCopy(Concealment):
     """Fill the holes with the undithered copy."""
 
     name = "copy"
+    uses_motion = False
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         from streamdither.concealment.baselines import interpolated
@@ -88,7 +90,7 @@ class Previous(Concealment):
     """Fill the holes from the same place in the previous picture."""
 
     name = "previous"
-    uses_copy = False
+    uses_copy = uses_motion = False
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         from streamdither.concealment.baselines import interpolated
@@ -96,11 +98,43 @@ class Previous(Concealment):
         return damaged.previous or interpolated(damaged)
 
 
+class MotionCopy(Concealment):
+    """Move each lost block as the block in its place last moved."""
+
+    name = "motion-copy"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import interpolated
+        from streamdither.concealment.vectors import predicted
+
+        if damaged.previous is None:
+            return interpolated(damaged)
+        damaged.motion[damaged.lost] = damaged.previous_motion[damaged.lost]
+        return predicted(damaged, damaged.motion, damaged.lost)
+
+
+class BoundaryMatching(Concealment):
+    """JM's: of the neighbours' vectors, the one that leaves the least step at the borders."""
+
+    name = "boundary-matching"
+    uses_copy = False
+
+    def conceal(self, damaged: DamagedPicture) -> Planes:
+        from streamdither.concealment.baselines import interpolated
+        from streamdither.concealment.boundary_matching import boundary_matched
+
+        # An intra picture has no vectors. One that is lost whole is held.
+        if damaged.previous is None or np.isnan(damaged.motion).all():
+            return interpolated(damaged)
+        return boundary_matched(damaged)
+
+
 class Spatial(Concealment):
     """Interpolate between the nearest intact pixels."""
 
     name = "spatial"
-    uses_copy = False
+    uses_copy = uses_motion = False
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         from streamdither.concealment.baselines import interpolated
@@ -112,7 +146,7 @@ class Telea(Concealment):
     """Telea's inpainting by fast marching."""
 
     name = "telea"
-    uses_copy = False
+    uses_copy = uses_motion = False
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         from streamdither.concealment.baselines import inpainted
@@ -137,5 +171,7 @@ BUILT_IN: dict[str, type[Concealment]] = {
         Spatial,
         Telea,
         NavierStokes,
+        MotionCopy,
+        BoundaryMatching,
     )
 }

@@ -33,11 +33,14 @@ def open_decoder(*flags: str) -> VideoCodecContext:
     return context
 
 
-def decode_units(context: VideoCodecContext, units: Iterable[bytes]) -> list[av.VideoFrame]:
-    """The frames that these units bring out. Damage is no error."""
-    data = join_annex_b(units)
+def decode_units(
+    context: VideoCodecContext, units: Iterable[bytes], tag: int | None = None
+) -> list[av.VideoFrame]:
+    """The frames that these units bring out. Damage is no error. `tag` comes back as a `pts`."""
+    packet = av.Packet(join_annex_b(units))
+    packet.pts = tag
     try:
-        return context.decode(av.Packet(data)) if data else []
+        return context.decode(packet) if packet.size else []
     except av.FFmpegError:
         return []
 
@@ -57,6 +60,22 @@ def colour_of(frame: av.VideoFrame, untagged: Colour) -> Colour:
     return Colour(matrix, frame.color_range == FULL_RANGE)
 
 
+def motion_of(frame: av.VideoFrame, rows: int, columns: int) -> Motion:
+    """Where each macroblock was in the picture before, as the mean of its vectors."""
+    motion = np.full((rows * columns, 2), np.nan, np.float32)
+    # `frame.side_data` would tie the frame into a cycle, which only the collector frees.
+    exported = cast(Any, SideDataContainer)(frame).get("MOTION_VECTORS")
+    if exported is not None:
+        vectors = exported.to_ndarray()
+        block = vectors["dst_y"].astype(int) // MACROBLOCK * columns
+        block += vectors["dst_x"] // MACROBLOCK
+        counts = np.bincount(block, minlength=len(motion))
+        for axis, name in enumerate(("motion_y", "motion_x")):
+            sums = np.bincount(block, vectors[name] / vectors["motion_scale"], len(motion))
+            np.divide(sums, counts, out=motion[:, axis], where=counts > 0, casting="unsafe")
+    return motion.reshape(rows, columns, 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Decoded:
     """An uncropped picture. Its planes and motion are worked out when first asked for."""
@@ -69,20 +88,8 @@ class Decoded:
 
     @cached_property
     def motion(self) -> Motion:
-        """Where each macroblock was in the picture before, as the mean of its vectors."""
         rows, columns = self.frame.height // MACROBLOCK, self.frame.width // MACROBLOCK
-        motion = np.full((rows * columns, 2), np.nan, np.float32)
-        # `frame.side_data` would tie the frame into a cycle, which only the collector frees.
-        exported = cast(Any, SideDataContainer)(self.frame).get("MOTION_VECTORS")
-        if exported is not None:
-            vectors = exported.to_ndarray()
-            block = vectors["dst_y"].astype(int) // MACROBLOCK * columns
-            block += vectors["dst_x"] // MACROBLOCK
-            counts = np.bincount(block, minlength=len(motion))
-            for axis, name in enumerate(("motion_y", "motion_x")):
-                sums = np.bincount(block, vectors[name] / vectors["motion_scale"], len(motion))
-                np.divide(sums, counts, out=motion[:, axis], where=counts > 0, casting="unsafe")
-        return motion.reshape(rows, columns, 2)
+        return motion_of(self.frame, rows, columns)
 
 
 class ChainDecoder:

@@ -32,6 +32,7 @@ class Sequence:
     height: int
     frame_num_bits: int
     order_type: int
+    order_bits: int  # of pic_order_cnt_lsb; with order type 1, whether slices have a delta
     references: int
     chroma_format: int
     bit_depth: int
@@ -53,10 +54,17 @@ class Sequence:
         )
 
     @property
+    def has_plain_pixels(self) -> bool:
+        return self.chroma_format == CHROMA_420 and self.bit_depth == 8 and self.progressive
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether pictures are 8-bit 4:2:0 frames, each predicted from one reference alone."""
+        return self.has_plain_pixels and self.references <= 1
+
+    @property
     def is_simple_chain(self) -> bool:
-        """Whether pictures are 8-bit 4:2:0 frames, each predicted from the one before alone."""
-        plain_pixels = self.chroma_format == CHROMA_420 and self.bit_depth == 8 and self.progressive
-        return plain_pixels and self.order_type == ORDER_FROM_FRAME_NUM and self.references <= 1
+        return self.is_chain and self.order_type == ORDER_FROM_FRAME_NUM
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,7 @@ class SliceHeader:
     is_reference: bool
     key_identifier: int | None  # tells one IDR picture from the next
     bottom_field: bool | None  # None in a frame
+    order: int = 0  # pic_order_cnt_lsb, where there is one
 
 
 def read_sequence(unit: bytes) -> Sequence:
@@ -89,7 +98,7 @@ def read_sequence(unit: bytes) -> Sequence:
             _skip_scaling_lists(reader, 12 if chroma_format == 3 else 8)
     frame_num_bits = 4 + reader.unsigned(12)
     order_type = reader.unsigned(2)
-    _skip_picture_order(reader, order_type)
+    order_bits = _read_picture_order(reader, order_type)
     references = reader.unsigned(16)
     reader.flag()  # gaps in frame_num allowed
     columns, map_rows = reader.unsigned() + 1, reader.unsigned() + 1
@@ -116,6 +125,7 @@ def read_sequence(unit: bytes) -> Sequence:
         height=height,
         frame_num_bits=frame_num_bits,
         order_type=order_type,
+        order_bits=order_bits,
         references=references,
         chroma_format=chroma_format,
         bit_depth=bit_depth,
@@ -139,8 +149,9 @@ def read_slice_header(unit: bytes, sequence: Sequence) -> SliceHeader:
     is_key, is_reference = kind(unit) == KEY_SLICE, bool(unit[0] & 0x60)
     bottom_field = reader.flag() if not sequence.progressive and reader.flag() else None
     key_identifier = reader.unsigned(65535) if is_key else None
+    order = reader.bits(sequence.order_bits) if sequence.order_type == 0 else 0
     return SliceHeader(
-        first_macroblock, frame_num, is_key, is_reference, key_identifier, bottom_field
+        first_macroblock, frame_num, is_key, is_reference, key_identifier, bottom_field, order
     )
 
 
@@ -154,15 +165,17 @@ def _skip_scaling_lists(reader: BitReader, count: int) -> None:
                     break
 
 
-def _skip_picture_order(reader: BitReader, order_type: int) -> None:
+def _read_picture_order(reader: BitReader, order_type: int) -> int:
     if order_type == 0:
-        reader.unsigned(12)
-    elif order_type == 1:
-        reader.flag()
+        return 4 + reader.unsigned(12)
+    if order_type == 1:
+        has_deltas = not reader.flag()
         reader.signed()
         reader.signed()
         for _ in range(reader.unsigned(255)):
             reader.signed()
+        return int(has_deltas)
+    return 0
 
 
 def _read_rate(reader: BitReader) -> Fraction | None:

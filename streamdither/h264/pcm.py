@@ -20,16 +20,18 @@ REFERENCE = 0x60  # nal_ref_idc
 _MACROBLOCK_START = BitWriter().unsigned(I_PCM).aligned()
 
 
-def pcm_picture(planes: tuple[Plane, ...], sequence: Sequence, frame_num: int) -> list[bytes]:
+def pcm_picture(
+    planes: tuple[Plane, ...], sequence: Sequence, frame_num: int, order: int = 0
+) -> list[bytes]:
     """Units that leave a freshly flushed decoder with `planes` as its reference for `frame_num`.
 
-    The planes are uncropped 4:2:0, and the sequence is a simple chain. Samples of 0 become 1,
-    which spares a search of the whole picture for start codes.
+    The planes are uncropped 4:2:0. Samples of 0 become 1, which spares a search of the whole
+    picture for start codes.
     """
     samples = [_by_macroblock(np.maximum(plane, 1), sequence) for plane in planes]
     starts = np.frombuffer(_MACROBLOCK_START, np.uint8)
     macroblocks = np.concatenate([np.tile(starts, (sequence.macroblocks, 1)), *samples], axis=1)
-    header = bytes([REFERENCE | SLICE]) + escape(_slice_start(sequence, frame_num))
+    header = bytes([REFERENCE | SLICE]) + escape(_slice_start(sequence, frame_num, order))
     picture = b"".join([header, macroblocks.reshape(-1)[len(starts) :].data, STOP_BIT])
     return [_parameter_set(sequence), recovery_point_unit(), picture]
 
@@ -51,10 +53,14 @@ def _parameter_set(sequence: Sequence) -> bytes:
     return bytes([REFERENCE | PPS]) + escape(fields.finished())
 
 
-def _slice_start(sequence: Sequence, frame_num: int) -> bytes:
+def _slice_start(sequence: Sequence, frame_num: int, order: int) -> bytes:
     """The slice header and the first macroblock's type."""
     fields = BitWriter().unsigned(0).unsigned(I_SLICE).unsigned(SPARE_PARAMETER_SET)
     fields.bits(frame_num, sequence.frame_num_bits)
+    if sequence.order_type == 0:
+        fields.bits(order % 2**sequence.order_bits, sequence.order_bits)
+    elif sequence.order_bits:
+        fields.signed(0)
     fields.bits(0, 1)  # references slide out as usual
     fields.signed(0)  # quantiser change
     fields.unsigned(1)  # no deblocking

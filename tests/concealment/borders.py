@@ -58,7 +58,7 @@ def test_raw_blocks(shape, shrink):
                 guide = Guide(noise(cells(shape, shrink), random), shrink, missing)
             # The search starts from the last frame's vectors, here as long as they can be.
             repair._field[:] = np.where(corner, FURTHEST, -FURTHEST)
-            previous = repair.repair(planes, lost, previous, guide)
+            previous = repair.repair(planes, lost, [previous] if previous else [], guide)
             assert_only_lost_blocks_differ(previous, planes, lost)
         for received, step in zip(planes, STEPS, strict=True):
             keep_received(received, received.copy(), listed(lost), 16 // step)

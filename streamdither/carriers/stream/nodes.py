@@ -13,12 +13,14 @@ from streamdither.concealment.choice import ConcealingNode
 from streamdither.frame import Clip, Format, Frame, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
+from streamdither.inverse.methods import BLIND, METHOD_OPTIONS
 from streamdither.io.packet_nodes import PACKETS
 
 log = logging.getLogger(__name__)
 
 REORDER_DEPTH = 16  # the most pictures that an H.264 decoder holds back
-NO_COPY = "this H.264 carries no copy so far, so FFmpeg conceals its losses"
+NO_COPY = "this H.264 carries no copy so far, so its losses are concealed without one"
+NO_INVERSE = "the method %s does not undither the copy, so the inverse changes nothing"
 UNEVEN = (
     "the frames come at %.3g a second, not %.3g, so the bit rate is off;"
     " `--set source.fps=%.4g` evens them"
@@ -116,6 +118,11 @@ class Decode(ConcealingNode):
     conceal = options.choice(
         "guided", "the method that repairs what parity cannot", among=("guided", "ffmpeg")
     )
+    inverse = options.choice(
+        "adaptive",
+        "how the copy is undithered, for the methods that take it as a picture",
+        among=[name for name in METHOD_OPTIONS if name not in ("auto", *BLIND)],
+    )
     whole_copy = options.flag(
         False, "wait for every frame's copy and draw it; else that port is grey"
     )
@@ -124,10 +131,12 @@ class Decode(ConcealingNode):
         from streamdither.carriers.stream.copy_picture import CopyPicture
         from streamdither.carriers.stream.receiver import StreamReceiver
         from streamdither.carriers.stream.session import ReceiverSettings
-        from streamdither.concealment.loop import LoopConcealer
+        from streamdither.concealment.loop import LoopConcealer, undithers_in_loop
 
         method = self.chosen_method()
-        concealer = partial(LoopConcealer, method) if method else None
+        concealer = partial(LoopConcealer, method, self.inverse) if method else None
+        if "inverse" in self.settings and not (method and undithers_in_loop(method())):
+            log.warning(NO_INVERSE, self.conceal)
         settings = ReceiverSettings(concealer, self.whole_copy)
         self._receiver = StreamReceiver(clip, settings)
         origin = clip.origin and Origin(clip.origin.path, clip.origin.start, clip.origin.duration)

@@ -1,4 +1,4 @@
-"""Decodes H.264 that carries nothing of ours, leaving its losses to FFmpeg's concealment."""
+"""Decodes H.264 that carries nothing of ours. Without a mender, FFmpeg conceals its losses."""
 
 import heapq
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from itertools import islice
 
 import av
 
+from streamdither.carriers.stream.mending import Mender
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
@@ -23,8 +24,9 @@ AS_YUV = ReadSettings(Format.YUV420)
 class PlainDecoder:
     """Takes one picture's packets at a time. A picture that gives no frame repeats the last."""
 
-    def __init__(self, clip: Clip) -> None:
-        self._context = open_decoder()
+    def __init__(self, clip: Clip, mender: Mender | None = None) -> None:
+        self._mender = mender
+        self._context = open_decoder("export_mvs") if mender else open_decoder()
         self._normaliser = (
             _normaliser_for(clip.origin) if isinstance(clip.origin, PacketOrigin) else None
         )
@@ -47,7 +49,9 @@ class PlainDecoder:
         self._has_lost |= self._number is not None and packets.number > self._number + 1
         self._number = packets.number
         heapq.heappush(self._slots, (packets.time, packets.duration))
-        decoded = decode_units(self._context, packets.units)
+        decoded = decode_units(
+            self._context, packets.units, self._mender and self._mender.note(packets)
+        )
         yield from self._fill(decoded, self._context.reorder_depth)
 
     def finish(self) -> Iterator[Frame]:
@@ -62,9 +66,10 @@ class PlainDecoder:
             if self._has_lost:  # until then, a gap in time is taken for a pause
                 yield from self._repeats_until(time)
             picture = self._last or self._grey
-            if decoded:
-                self._normaliser = self._normaliser or Normaliser(decoded[0], AS_YUV)
-                picture = self._normaliser(decoded.pop(0))
+            frame = decoded.pop(0) if decoded else None
+            if frame := self._mender.mended(frame) if self._mender else frame:
+                self._normaliser = self._normaliser or Normaliser(frame, AS_YUV)
+                picture = self._normaliser(frame)
             self._last = replace(picture, time=time, duration=duration)
             if time >= 0:  # an edit list hides the pictures before it
                 yield self._last
@@ -73,7 +78,9 @@ class PlainDecoder:
         if last := self._last:
             period = 1 / self.clip.rate
             for count in range(1, min(round((time - last.time) / period), LONGEST_GAP)):
-                yield replace(last, time=last.time + count * period, duration=period)
+                if self._mender and self._normaliser and (guess := self._mender.guessed()):
+                    self._last = self._normaliser(guess)
+                yield replace(self._last, time=last.time + count * period, duration=period)
 
 
 def _normaliser_for(origin: PacketOrigin) -> Normaliser | None:

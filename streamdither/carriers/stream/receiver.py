@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from streamdither.carriers.stream.mending import Mender
 from streamdither.carriers.stream.message import DELAY, read_message
 from streamdither.carriers.stream.plain import PlainDecoder
 from streamdither.carriers.stream.session import Received, ReceiverSettings
@@ -23,7 +24,8 @@ class StreamReceiver:
         self.counts: Counter[str] = Counter(frames=0, exact=0, concealed=0, rebuilt_slices=0)
         self.protected = False
         self._tracker = SessionTracker(settings, self.counts)
-        self._plain = PlainDecoder(clip)
+        mender = Mender(settings.concealer, self.counts) if settings.concealer else None
+        self._plain = PlainDecoder(clip, mender)
         self.clip = self._plain.clip
         self._undecided: deque[Packets] = deque()  # a protected stream's first messages may be lost
         self._arrival: Fraction | None = None

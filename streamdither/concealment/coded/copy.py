@@ -39,17 +39,22 @@ class Copy:
         levels = np.zeros((3, 2 * rows, 2 * columns), np.int32)
         return cls(cell, step, np.zeros((rows, columns), np.uint8), levels)
 
+    @property
+    def steps(self) -> Dots:
+        """Each plane's step, shaped to go with the dots."""
+        return np.full((3, 1, 1), self.step, np.int32)
+
     def dither(self, means: Means) -> None:
         """level = floor((mean + threshold) / step)"""
-        self.levels[:] = (means + self._thresholds()) // self.step
+        self.levels[:] = (means + self.thresholds()) // self.step
 
     def means(self) -> Means:
         """The middle of the interval that each dot stands for."""
-        return ((self.levels + 0.5) * self.step - self._thresholds()).astype(np.float32)
+        return ((self.levels + 0.5) * self.step - self.thresholds()).astype(np.float32)
 
-    def _thresholds(self) -> Dots:
+    def thresholds(self) -> Dots:
         rows, columns = (np.arange(length) % len(BAYER) for length in self.levels.shape[1:])
-        thresholds = (2 * BAYER[rows[:, None], columns] + 1) * self.step // (2 * BAYER.size)
+        thresholds = (2 * BAYER[rows[:, None], columns] + 1) * self.steps // (2 * BAYER.size)
         return np.asarray(thresholds, np.int32)
 
 

@@ -1,21 +1,23 @@
 """Guided repair: the copy and the intact neighbours choose the motion, then correct the result."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from streamdither.concealment.damage import probe_blocks
 from streamdither.concealment.method import Guide, Planes
 from streamdither.concealment.raw.fusion import fuse
+from streamdither.concealment.raw.hypotheses import CELL
 from streamdither.concealment.raw.motion import agreed_motion, estimate_motion, still_field
 from streamdither.concealment.raw.padded import (
-    COPIED,
-    GUESSED,
-    INTACT,
-    MARGIN,
     Blocks,
     PaddedPlane,
     listed,
+    squares_of,
+    status_map,
 )
 from streamdither.concealment.raw.prediction import move_blocks
+from streamdither.concealment.raw.refinement import Evidence
 from streamdither.frame import BLOCK, Mask, Plane
 from streamdither.scanline.jit import kernel
 
@@ -25,14 +27,21 @@ CELL_WITHOUT_COPY = 4
 # Above 720p a block seldom straddles two motions, so searching its quarters is not worth the time.
 MOST_BLOCKS_TO_QUARTER = 3600
 
+Refiner = Callable[[Plane, Blocks, Evidence], None]
+
 
 class GuidedRepair:
     """Repairs the frames of one clip, in their order. Without `fusing` it only moves blocks."""
 
     def __init__(
-        self, grid: tuple[int, ...], subsamplings: tuple[int, ...], *, fusing: bool = True
+        self,
+        grid: tuple[int, ...],
+        subsamplings: tuple[int, ...],
+        *,
+        fusing: bool = True,
+        refiner: Refiner | None = None,
     ):
-        self._fusing = fusing
+        self._fusing, self._refiner = fusing, refiner
         self._current, self._previous = (
             [PaddedPlane(grid, BLOCK // step) for step in subsamplings] for _ in range(2)
         )
@@ -42,33 +51,44 @@ class GuidedRepair:
         self._noise = [USUAL_NOISE for _ in subsamplings]
 
     def repair(
-        self, planes: Planes, lost: Mask, previous: Planes | None, guide: Guide | None
+        self, planes: Planes, lost: Mask, earlier: Sequence[Planes], guide: Guide | None
     ) -> list[Plane]:
         """New planes, in which only the lost blocks differ."""
-        blocks = listed(lost)
+        blocks, previous = listed(lost), earlier[0] if earlier else None
         if guide:
             self._measure_noise(planes, lost, guide)
         statuses = self._prefill(planes, lost, blocks, guide)
         shrink = guide.shrink if guide else CELL_WITHOUT_COPY
+        # The network knows planes of full size, whose copy is shrunk by its own cell.
+        copied = len(guide.planes) if guide and shrink == CELL and earlier else 0
+        refiner = self._refiner if copied else None
         if previous is not None:
             self._load_previous(previous)
             luma, old_luma = self._current[0].samples, self._previous[0].samples
             quarters = self._fusing and lost.size <= MOST_BLOCKS_TO_QUARTER
-            estimate_motion(luma, old_luma, statuses[0], blocks, self._field, shrink, quarters)
-        for new, old, status, noise in zip(
-            self._current, self._previous, statuses, self._noise, strict=True
-        ):
+            for searched in (listed(_bordering(lost)), blocks) if refiner else (blocks,):
+                estimate_motion(
+                    luma, old_luma, statuses[0], searched, self._field, shrink, quarters
+                )
+        for index, (new, old) in enumerate(zip(self._current, self._previous, strict=True)):
+            status, noise = statuses[index], self._noise[index]
+            known = new.samples.copy() if refiner and index < copied and new.side == BLOCK else None
             if self._fusing:
                 before = None if previous is None else old.samples
                 fuse(new.samples, before, status, blocks, new.side, shrink, noise, self._field)
             elif previous is not None:
                 move_blocks(new.samples, old.samples, blocks, new.side, self._field)
+            if refiner and known is not None:
+                new.extend(1)
+                history = [each[index] for each in earlier]
+                evidence = Evidence(known, old.samples, history, status, self._field, noise)
+                refiner(new.samples, blocks, evidence)
         return self._finish()
 
     def extrapolate(self, previous: Planes, before_that: Planes) -> list[Plane]:
         """A frame of which nothing arrived: the previous one, moving on as it was."""
         nothing_lost = np.zeros(self._probes.shape, np.bool_)
-        blocks, status = listed(~nothing_lost), _status_map(_squares(nothing_lost), None)
+        blocks, status = listed(~nothing_lost), status_map(squares_of(nothing_lost), None)
         self._load_previous(previous)
         spare = self._current[0]
         spare.load(before_that[0])
@@ -101,10 +121,10 @@ class GuidedRepair:
     ) -> list[Plane]:
         """Fill the lost blocks with the copy, or else a guess. Returns each plane's status map."""
         copies = guide.planes if guide else []
-        squares = _squares(lost)
+        squares = squares_of(lost)
         missing = squares & guide.missing if guide and guide.missing is not None else None
-        guided = _status_map(squares, missing)
-        blind = _status_map(squares, squares) if len(copies) < len(planes) else guided
+        guided = status_map(squares, missing)
+        blind = status_map(squares, squares) if len(copies) < len(planes) else guided
         for index, (padded, plane) in enumerate(zip(self._current, planes, strict=True)):
             padded.load(plane)
             holes: Mask | None = squares
@@ -128,18 +148,10 @@ class GuidedRepair:
             self._noise[index] = (total + MEMORY * self._noise[index]) / (count + MEMORY)
 
 
-def _squares(blocks: Mask) -> Mask:
-    return np.dstack([blocks, blocks]).reshape(len(blocks), -1).repeat(2, axis=0)
-
-
-def _status_map(lost: Mask, missing: Mask | None) -> Plane:
-    """With a padded plane's margins, in which everything is a guess."""
-    status = np.full([count + 4 * MARGIN for count in lost.shape], GUESSED, np.uint8)
-    inner = status[2 * MARGIN : -2 * MARGIN, 2 * MARGIN : -2 * MARGIN]
-    inner[:] = INTACT - (INTACT - COPIED) * lost.view(np.uint8)
-    if missing is not None:
-        inner[missing] = GUESSED
-    return status
+def _bordering(lost: Mask) -> Mask:
+    """The intact blocks that share a side with a lost one."""
+    padded = np.pad(lost, 1)
+    return ~lost & (padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:])
 
 
 @kernel

@@ -29,6 +29,20 @@ def listed(blocks: Mask) -> Blocks:
     return np.column_stack(np.divmod(np.flatnonzero(blocks), blocks.shape[1]))
 
 
+def squares_of(blocks: Mask) -> Mask:
+    return np.dstack([blocks, blocks]).reshape(len(blocks), -1).repeat(2, axis=0)
+
+
+def status_map(lost: Mask, missing: Mask | None) -> Plane:
+    """With a padded plane's margins, in which everything is a guess."""
+    status = np.full([count + 4 * MARGIN for count in lost.shape], GUESSED, np.uint8)
+    inner = status[2 * MARGIN : -2 * MARGIN, 2 * MARGIN : -2 * MARGIN]
+    inner[:] = INTACT - (INTACT - COPIED) * lost.view(np.uint8)
+    if missing is not None:
+        inner[missing] = GUESSED
+    return status
+
+
 class PaddedPlane:
     """One plane, whose blocks are `side` samples wide."""
 

@@ -57,7 +57,7 @@ def predict(
         count = ring + (side + OVERLAP) // 2 if part else rows
         first = lower * (rows - count)
         into = (QUARTER if part else WHOLE) + first
-        _fetch(previous, y - ring + first, x, count, down * scale, right * scale, patch, into)
+        fetch(previous, y - ring + first, x, count, down * scale, right * scale, patch, into)
         for line in range(first, first + count):
             blend = vector.load(patch, (WHOLE + line) * LANES, LANES)
             if part:
@@ -69,7 +69,7 @@ def predict(
 
 
 @kernel(inline=True)
-def _fetch(
+def fetch(
     previous: Plane, y: int, x: int, rows: int, down: int, right: int, patch: Patch, into: int
 ) -> None:
     """Rows of the padded plane, from a place moved by a number of phases."""

@@ -1,0 +1,75 @@
+"""Decodes one picture by itself, which shows what macroblocks its slices cover.
+
+A slice says where it starts but not where it ends. A new decoder's pictures start as zeros, though,
+and with its concealment off they stay so wherever no slice reaches. No picture has such a colour.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import av
+import numpy as np
+
+from streamdither.frame import Mask, Plane
+from streamdither.h264.bits import BitReader, MalformedError
+from streamdither.h264.decoder import PLANAR_420, Decoded, decode_units, open_decoder
+from streamdither.h264.headers import MACROBLOCK, Sequence, SliceHeader
+from streamdither.h264.pcm import pcm_picture
+from streamdither.h264.units import PARAMETER_SETS, SPS, kind, unescape
+
+PROFILE_AND_LEVEL_BITS = 24
+TAG = 1
+
+
+class ParameterSets:
+    """The latest of each identifier."""
+
+    def __init__(self) -> None:
+        self._units: dict[tuple[int, int], bytes] = {}
+
+    @property
+    def units(self) -> list[bytes]:
+        return [self._units[key] for key in sorted(self._units)]
+
+    def note(self, units: Iterable[bytes]) -> None:
+        for unit in units:
+            if kind(unit) in PARAMETER_SETS:
+                with suppress(MalformedError):
+                    reader = BitReader(unescape(unit[1:16]))
+                    reader.bits(PROFILE_AND_LEVEL_BITS if kind(unit) == SPS else 0)
+                    self._units[kind(unit), reader.unsigned(255)] = unit
+
+
+def decode_alone(
+    slices: list[bytes],
+    header: SliceHeader,
+    sequence: Sequence,
+    parameter_sets: list[bytes],
+    reference: tuple[Plane, ...],
+) -> tuple[Decoded, Mask] | None:
+    """The picture as predicted from `reference`, and its lost macroblocks; None if it fails."""
+    context = open_decoder("ignorecrop", "export_mvs")
+    context.options = {**context.options, "ec": "0"}
+    frames = []  # all are held, so that no picture is decoded into the memory of another
+    if not header.is_key:
+        frame_num = (header.frame_num - 1) % 2**sequence.frame_num_bits
+        stand_in = pcm_picture(reference, sequence, frame_num, header.order - 1)
+        frames += decode_units(context, [*parameter_sets, *stand_in])
+    frames += decode_units(context, [*parameter_sets, *slices] if header.is_key else slices, TAG)
+    with suppress(av.FFmpegError):
+        frames += context.decode(None)
+    for frame in frames:
+        fits = (frame.height, frame.width) == reference[0].shape and frame.format.name in PLANAR_420
+        if frame.pts == TAG and fits:
+            decoded = Decoded(frame)
+            return decoded, _untouched(decoded.planes, sequence)
+    return None
+
+
+def _untouched(planes: tuple[Plane, ...], sequence: Sequence) -> Mask:
+    rows, columns = sequence.rows, sequence.columns
+    luma, *chroma = (
+        plane.reshape(rows, side, columns, side).max(axis=1).max(axis=2)
+        for plane, side in zip(planes, (MACROBLOCK, MACROBLOCK // 2, MACROBLOCK // 2), strict=True)
+    )
+    return np.asarray(luma | chroma[0] | chroma[1] == 0)
