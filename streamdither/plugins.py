@@ -1,18 +1,20 @@
 """Plug-in files: plain Python files that define nodes and concealment methods."""
 
 import sys
+import sysconfig
 import threading
 import traceback
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
 from streamdither.errors import StreamditherError, blaming
-from streamdither.own_code import OURS, digest_of, neighbours_imported
+from streamdither.own_code import OURS, digest_of, files_of, neighbours_imported
 from streamdither.textfile import fold
 
 Base = TypeVar("Base")
@@ -34,6 +36,9 @@ class PluginFile:
         """Each version has its own, since a cluster's workers outlive many."""
         return MODULE_PREFIX + self.digest[:16]
 
+    def code(self) -> "PluginCode":
+        return PluginCode(self.path.name, _stated_version(self.module_name), self.digest)
+
     def classes(self) -> list[type]:
         """Those that it defines or imports, that have a name and build on one of ours."""
         members = vars(sys.modules[self.module_name]).values()
@@ -44,6 +49,15 @@ class PluginFile:
             and not is_ours(member)
             and any(map(is_ours, member.__mro__))
         ]
+
+
+@dataclass(frozen=True)
+class PluginCode:
+    """Which code a class came from, for results that must not outlive it."""
+
+    name: str  # of the file or the package
+    version: str | None
+    sha256: str
 
 
 _loaded: dict[Path, PluginFile] = {}
@@ -103,6 +117,40 @@ def defined(base: type[Base], taken: Container[str] = ()) -> dict[str, type[Base
                         f"{plugin.path}: the name {name!r} is taken; give {member.__name__} another"
                     )
     return found
+
+
+def code_of(member: type) -> list[PluginCode]:
+    """That of the class and its bases, where they are not ours."""
+    if is_ours(member):
+        return []
+    found = [plugin.code() for plugin in in_force() if member in plugin.classes()]
+    for base in member.__mro__:
+        top = base.__module__.partition(".")[0]
+        if top == OURS or top in sys.stdlib_module_names:
+            continue
+        if plugin := next((each for each in in_force() if each.module_name == top), None):
+            found.append(plugin.code())
+        elif file := getattr(sys.modules.get(base.__module__), "__file__", None):
+            found.append(_code_of_package(sys.modules[top], base.__module__, Path(file)))
+    return list(dict.fromkeys(found))
+
+
+@cache  # by the module itself, which is another after a plug-in's neighbours are imported afresh
+def _code_of_package(package: ModuleType, module: str, file: Path) -> PluginCode:
+    from importlib.metadata import packages_distributions, version
+
+    name = package.__name__
+    folder = file.resolve().parents[module.count(".") + (file.stem == "__init__")]
+    files = {name: files_of(name, folder) or [file]}
+    if folder not in (Path(sysconfig.get_path(kind)).resolve() for kind in ("purelib", "platlib")):
+        files |= neighbours_imported(f"import {name}".encode(), folder)
+    installed = next(map(version, packages_distributions().get(name, ())), None)
+    return PluginCode(name, _stated_version(name) or installed, digest_of(b"", files))
+
+
+def _stated_version(module: str) -> str | None:
+    stated = getattr(sys.modules[module], "__version__", None)
+    return None if stated is None else str(stated)
 
 
 def name_of(member: type) -> str:

@@ -37,6 +37,26 @@ loss = ["0%", "10%", "30%"]
 fill = ["black", "previous"]
 """
 
+# With bits = 0 it fails in line 12.
+PLUGIN = """from dataclasses import replace
+from streamdither import Node, options
+
+__version__ = "1.2"
+STEP = 1
+
+class Flip(Node):
+    name = "flip"
+    bits = options.integer(1, "how many")
+
+    def process(self, frame):
+        planes = tuple(plane ^ STEP * (1 // self.bits) for plane in frame.planes)
+        return replace(frame, planes=planes)
+"""
+PLUGIN_SWEEP = {
+    "flip.toml": LINK.partition("[flags]")[0].replace("channel", "flip"),
+    "sweep.toml": 'pipeline = "flip.toml"\nmetrics = ["psnr"]\ngrid = { flip.bits = [0, 1] }',
+}
+
 
 class Here(Executor):
     """Tasks and their outcomes are still pickled, as on their way to a worker and back."""

@@ -6,12 +6,14 @@ from collections import Counter
 from pathlib import Path
 
 from streamdither.cli import console
+from streamdither.cli.endpoints import add_raw_arguments, raw_settings
 from streamdither.cli.workers import add_worker_arguments
 from streamdither.errors import StreamditherError
-from streamdither.experiment.definition import Experiment, read_seeds
+from streamdither.experiment.definition import METRICS, Experiment, read_metrics, read_seeds
 from streamdither.experiment.folder import Folder
 from streamdither.experiment.plan import SweepPlan
 from streamdither.experiment.recipe import Recipe
+from streamdither.experiment.rehearsal import rehearse
 from streamdither.experiment.report.worst import worst_frames
 from streamdither.experiment.results import Results
 from streamdither.experiment.sheets import write_sheets
@@ -52,8 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser, _command: str) -> None:
         help="try these values, in place of any that the file gives",
     )
     parser.add_argument("--seeds", metavar="N", help="use the seeds 0 to N-1")
+    parser.add_argument(
+        "--metrics", metavar="A,B,...", help=f"{METRICS.accepts}; in place of the file's"
+    )
+    add_raw_arguments(parser)
     add_worker_arguments(parser, "worker processes, of one core each (default: one for each core)")
-    parser.add_argument("--dry-run", action="store_true", help="check it and count the runs")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="try a frame of each clip, and count the runs"
+    )
     parser.add_argument("--force", action="store_true", help="use a folder that holds other things")
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
@@ -74,6 +82,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if excerpt := plan.experiment.excerpt():
         log.info("%s", excerpt)
     if arguments.dry_run:
+        rehearse(plan)
         print(tally)
         return 0
     try:
@@ -89,6 +98,10 @@ def _experiment(arguments: argparse.Namespace) -> Experiment:
     experiment.clips = arguments.clips or experiment.clips
     if arguments.seeds is not None:
         experiment.seeds = read_seeds(arguments.seeds)
+    if arguments.metrics is not None:
+        experiment.metrics = read_metrics(arguments.metrics)
+    for flag, written in raw_settings(arguments).items():
+        experiment.fix(f"source.{flag}", written)
     for option, values in map(_split, arguments.grid):
         experiment.vary(option, [value.strip() for value in values.split(",")])
     for option, value in map(_split, arguments.set):

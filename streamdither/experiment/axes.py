@@ -12,6 +12,9 @@ from streamdither.textfile import fold
 
 MAX_RUNS = 50_000
 EVERY_CHOICE = "all"
+SPELLING_MARKS = (
+    "\u200c\u200d\u3000"  # the joiners of Persian and Indic scripts, and the wide space
+)
 
 _BOUND = options.ratio(Fraction(0), "", least=-1e18)
 
@@ -28,10 +31,21 @@ class Level(NamedTuple):
 class GridAxis:
     levels: tuple[Level, ...]
     is_share: bool = False
+    is_bitrate: bool = False
+    is_file: bool = False
 
     @property
     def is_numeric(self) -> bool:
         return all(level.number is not None for level in self.levels)
+
+    def caption(self, index: int) -> str:
+        """A level's label in the report, where room is short."""
+        level = self.levels[index]
+        if self.is_bitrate and level.number:
+            return with_prefix(level.number)
+        if self.is_file:
+            return _shortest_name(level.label, [each.label for each in self.levels])
+        return level.label
 
 
 def read_axis(option: Option[Any], written: object, folder: Path) -> GridAxis:
@@ -51,7 +65,8 @@ def read_axis(option: Option[Any], written: object, folder: Path) -> GridAxis:
         if level.label in levels:
             raise StreamditherError(f"{level.label} is listed twice")
         levels[level.label] = level
-    return GridAxis(tuple(levels.values()), option.is_share)
+    is_bitrate, is_file = option.name == "bitrate", option.locate is not None
+    return GridAxis(tuple(levels.values()), option.is_share, is_bitrate, is_file)
 
 
 def located(option: Option[Any], value: object, folder: Path) -> object:
@@ -69,7 +84,27 @@ def refuse_absurd(runs: int) -> None:
 
 def printable(name: str) -> str:
     """A name with its line breaks, terminal escapes and undecodable bytes spelled out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
+    return "".join(
+        letter if letter.isprintable() or letter in SPELLING_MARKS else ascii(letter)[1:-1]
+        for letter in name
+    )
+
+
+def with_prefix(number: float) -> str:
+    """As in 200k and 1.5M."""
+    for prefix, unit in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if abs(number) >= unit:
+            return f"{number / unit:.10g}{prefix}"
+    return f"{number:.10g}"
+
+
+def _shortest_name(path: str, paths: list[str]) -> str:
+    """The file's name, with as many of its folders as tell it from the others."""
+    parts, others = Path(path).parts, [Path(other).parts for other in paths if other != path]
+    for count in range(1, len(parts)):
+        if all(other[-count:] != parts[-count:] for other in others):
+            return "/".join(parts[-count:])
+    return path
 
 
 def _level(option: Option[Any], value: object, folder: Path) -> Level:

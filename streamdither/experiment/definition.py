@@ -25,9 +25,10 @@ REPORT_KEYS = ("against", "rivals", "timed")
 FEATURES = "features"
 CLIP, VARIANT, SEED = "clip", "variant", "seed"  # the axes that are not options
 
+FIRST_FRAME = Fraction(1, 1000)  # seconds; a duration that no second frame falls within
 USUAL_METRICS = tuple(metric for metric in FIGURES if metric not in SLOW_METRICS)
 
-_METRICS = options.several((), "", among=(*FIGURES, FEATURES))
+METRICS = options.several((), "", among=(*FIGURES, FEATURES))
 _SEED = options.integer(0, "", most=2**63 - 1)
 
 
@@ -59,15 +60,13 @@ class Experiment:
         table = read_toml(path, EXPERIMENT_VERSION)
         with blaming(str(path)):
             _check_keys(table, (*EXPERIMENT_KEYS, *VARIANT_KEYS[1:]))
-            with blaming("metrics"):
-                metrics = _METRICS.parse(table.get("metrics", USUAL_METRICS))
             loaded = cls(
                 name=path.stem,
                 description=str(table.get("description", "")),
                 variants=_read_variants(table, path.parent),
                 clips=[path.parent / name for name in _file_names(table.get("clips", []))],
                 seeds=read_seeds(table.get("seeds", 1)),
-                metrics=tuple(dict.fromkeys(("psnr", *metrics))),  # winners are chosen by PSNR
+                metrics=read_metrics(table.get("metrics", USUAL_METRICS)),
                 fixed=dict(_settings(table, "set")),
             )
             for option, values in _settings(table, "grid"):
@@ -106,22 +105,29 @@ class Experiment:
     def synopsis(self) -> str:
         """As in `2 clips x 6 values of loss x 3 seeds = 36 runs, with burst = 4`."""
         factors = " x ".join(f"{size} {things}" for size, things in self._factors() if size > 1)
-        fixed = ", ".join(f"{option} = {value}" for option, value in self.fixed.items())
+        option, seconds = self._duration()
+        shown = self.fixed | ({option: "the first frame"} if 0 < seconds <= FIRST_FRAME else {})
+        fixed = ", ".join(f"{option} = {value}" for option, value in shown.items())
         runs = f"{factors} = {self.count():,} runs" if factors else "1 run"
         return f"{runs}, with {fixed}" if fixed else runs
 
     def excerpt(self) -> str | None:
         """A notice, if the runs leave out the rest of a clip."""
+        option, seconds = self._duration()
+        if not seconds:
+            return None
+        part = "the first frame" if seconds <= FIRST_FRAME else f"{float(seconds):g} s"
+        return f"only {part} of each video is read; `--set {option}=` reads it all"
+
+    def _duration(self) -> tuple[str, Fraction]:
+        """The name under which it was fixed, and its seconds; 0 for the whole clip."""
         graph = self.variants[0].graph
         for option in self.fixed:
             for node, declared in graph.targets(option):
                 seconds = node.settings.get(declared.name)
                 if (node.name, declared.name) == ("source", "duration") and seconds:
-                    return (
-                        f"only {float(Fraction(str(seconds))):g} s of each video is read;"
-                        f" `--set {option}=` reads it all"
-                    )
-        return None
+                    return option, Fraction(str(seconds))
+        return "", Fraction(0)
 
     def _factors(self) -> list[tuple[int, str]]:
         return [
@@ -152,6 +158,12 @@ class Experiment:
             for key, name in self.report.items():
                 if name not in known[key]:
                     raise unknown(f"value for {key}:", name, known[key])
+
+
+def read_metrics(written: object) -> tuple[str, ...]:
+    """PSNR is always among them, since winners are chosen by it."""
+    with blaming("metrics"):
+        return tuple(dict.fromkeys(("psnr", *METRICS.parse(written))))
 
 
 def read_seeds(written: object) -> list[int]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from streamdither.experiment.batches import RunRecord
 from streamdither.experiment.probes import Features
+from streamdither.metrics.nodes import tail_of
 
 
 class MetricStyle(NamedTuple):
@@ -20,13 +21,25 @@ QUALITY = {
     "ssim": MetricStyle("SSIM", 4),
     "uiqi": MetricStyle("UIQI", 4),
     "flicker": MetricStyle("Flicker", 2, more_is_better=False),
+    "ms_ssim": MetricStyle("MS-SSIM", 4),
+    "vmaf": MetricStyle("VMAF", 2),
 }
+TAILS = {
+    tail: style._replace(title=f"{style.title}, {percent}th percentile")
+    for name, style in QUALITY.items()
+    for tail, percent in [tail_of(name)]
+}
+FROZEN, RATE = "frozen", "bitrate_sent"
+STYLES = QUALITY | TAILS | {FROZEN: MetricStyle("Time frozen (s)", 2, more_is_better=False)}
 DRAWN = {"loss": "loss_drawn", "burst": "burst_drawn"}
 BITS = ("video_bits", "copy_bits", "parity_bits")
 
 # Every results.csv has these, in this order, so that those of two experiments can be stacked.
-COMMON = ("frames", *QUALITY, *DRAWN.values(), *BITS, "seconds")
-PER_FRAME = (*QUALITY, DRAWN["loss"], *BITS)
+# New ones go at the end, so that a column keeps its place.
+_FIRST = ("psnr", "psnr_all", "psnr_damaged", "ssim", "uiqi", "flicker")
+_LATER = ("ms_ssim", "vmaf", FROZEN)
+COMMON = ("frames", *_FIRST, *DRAWN.values(), *BITS, "seconds", *_LATER, *TAILS, RATE)
+PER_FRAME = (*_FIRST, DRAWN["loss"], *BITS, *_LATER)
 
 
 def figures_of(findings: RunRecord, measure: str) -> dict[str, float]:
@@ -45,6 +58,8 @@ def figures_of(findings: RunRecord, measure: str) -> dict[str, float]:
                 figures[DRAWN[key]] = value
             else:
                 figures[f"{node}.{key}"] = value
+                if key == "bitrate":
+                    figures.setdefault(RATE, value)
     times = {f"{node}.seconds": s for node, s in findings.seconds.items() if node not in judges}
     return figures | {"seconds": sum(times.values())} | times
 

@@ -42,6 +42,10 @@ class Folder:
             return "was made with other versions of streamdither or its libraries"
         dropped = set(earlier["runs"]) - {run.recipe.key for run in self._plan.runs}
         if finished := sum(self.find(key) is not None for key in dropped):
+            now = self._plugins()
+            for name, was in earlier.get("plugins", {}).items():
+                if now.get(name, was)["sha256"] != was["sha256"]:
+                    return f"holds the results of another version of {name}"
             return f"holds {finished} finished runs that this experiment would leave out"
         return None
 
@@ -88,6 +92,7 @@ class Folder:
             "name": experiment.name,
             "description": experiment.description,
             "versions": self._versions,
+            "plugins": self._plugins(),
             "platform": f"Python {platform.python_version()} on {platform.platform()}",
             "inputs": {str(path): digest for path, digest in self._plan.inputs.hashes.items()},
             "grid": {
@@ -97,6 +102,12 @@ class Folder:
             "seeds": experiment.seeds,
             "metrics": experiment.metrics,
             "variants": [_describe(variant) for variant in experiment.variants],
+        }
+
+    def _plugins(self) -> dict[str, dict[str, str | None]]:
+        return {
+            each.name: {"version": each.version, "sha256": each.sha256}
+            for each in self._plan.plugins
         }
 
     def _write_manifest(self) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from streamdither.channel.nodes import LossyLink
 from streamdither.errors import StreamditherError
 from streamdither.experiment.axes import GridAxis, Level, printable, refuse_absurd
 from streamdither.experiment.definition import (
@@ -18,7 +19,7 @@ from streamdither.experiment.definition import (
     seed_targets,
 )
 from streamdither.experiment.probes import Features
-from streamdither.experiment.recipe import InputHashes, Recipe
+from streamdither.experiment.recipe import InputHashes, Recipe, plugins_of
 from streamdither.graph.graph import Graph
 from streamdither.graph.wiring import Declaration, wire
 
@@ -51,10 +52,22 @@ class SweepPlan:
         points = product(*(axis.levels for axis in self.axes.values()))
         self.runs = [self._run_at(dict(zip(self.axes, point, strict=True))) for point in points]
         self._refuse_idle_axes()
+        self._refuse_ignored_axes()
+        nodes = {
+            fingerprint: run.recipe.nodes[name]
+            for run in self.runs
+            for name, fingerprint in run.recipe.fingerprints.items()
+        }
+        used = (plugin for node in nodes.values() for plugin in plugins_of(node))
+        self.plugins = list(dict.fromkeys(used))
 
-    def _run_at(self, levels: dict[str, Level]) -> Run:
+    def _variant_at(self, levels: dict[str, Level]) -> Variant:
         variant = levels[VARIANT].setting if VARIANT in levels else self.experiment.variants[0]
         assert isinstance(variant, Variant)
+        return variant
+
+    def _run_at(self, levels: dict[str, Level]) -> Run:
+        variant = self._variant_at(levels)
         graph = deepcopy(variant.graph)
         graph.set("source.path", levels[CLIP].setting)
         for option in self.experiment.grid:
@@ -85,6 +98,28 @@ class SweepPlan:
                     f"{name} changes nothing that is measured; give it a single value"
                 )
 
+    def _refuse_ignored_axes(self) -> None:
+        """A trace overrides `loss`, and the rows would bear a loss that they never met."""
+        is_random = False
+        for run in self.runs:
+            graph, nodes = self._variant_at(run.levels).graph, run.recipe.nodes
+            links = {
+                name: node.type(**node.settings)
+                for name, node in nodes.items()
+                if issubclass(node.type, LossyLink)
+            }
+            for axis in self.experiment.grid:
+                for node, option in graph.targets(axis):
+                    if node.name in links and (why := links[node.name].ignored().get(option.name)):
+                        raise StreamditherError(
+                            f"{axis} would label the rows and change nothing, since {why};"
+                            f" `--set {axis}=` takes it out of the grid"
+                        )
+            seeded = (node.name for node, _ in seed_targets(graph) if node.name in nodes)
+            is_random |= any(name not in links or links[name].is_random() for name in seeded)
+        if len(self.experiment.seeds) > 1 and not is_random:
+            raise StreamditherError("every seed would meet the same losses; give --seeds 1")
+
 
 def _check_pipeline(graph: Graph) -> None:
     wire(graph.nodes)
@@ -107,4 +142,6 @@ def _clip_axis(clips: list[Path]) -> GridAxis:
     names = Counter(clip.name for clip in clips)
     labels = (clip.name if names[clip.name] == 1 and clip.name else str(clip) for clip in clips)
     pairs = zip(clips, labels, strict=True)
-    return GridAxis(tuple(Level(clip, printable(label), None) for clip, label in pairs))
+    return GridAxis(
+        tuple(Level(clip, printable(label), None) for clip, label in pairs), is_file=True
+    )

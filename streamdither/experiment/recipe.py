@@ -7,8 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from streamdither.concealment.choice import ConcealingNode, known_methods
 from streamdither.errors import blaming
 from streamdither.graph.wiring import Declaration
+from streamdither.plugins import PluginCode, code_of
 
 
 class InputHashes:
@@ -57,9 +59,20 @@ class Recipe:
         settings, meaning = dict(node.settings), node.values()
         for option, path in node.files_read().items():
             settings[option], meaning[option] = str(path), inputs.hash_of(path)
+        if plugins := plugins_of(node):
+            meaning["(code)"] = [plugin.sha256 for plugin in plugins]
         self.nodes[name] = replace(node, settings=settings)
         fed_by = [(self.fingerprints[feeder], port) for feeder, _, port in feeds]
         self.fingerprints[name] = _digest((node.type.name, sorted(meaning.items()), fed_by))
+
+
+def plugins_of(node: Declaration) -> list[PluginCode]:
+    """Those that the node runs. The others must not count, or an edit would redo the baselines."""
+    plugins = code_of(node.type)
+    if issubclass(node.type, ConcealingNode):
+        method = known_methods().get(str(node.settings.get(node.type.chooser)))
+        plugins += code_of(method) if method else []
+    return plugins
 
 
 def merge(recipes: Iterable[Recipe]) -> tuple[dict[str, Declaration], dict[str, str]]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamdither.experiment.definition import CLIP, SEED, VARIANT
 from streamdither.experiment.estimates import Estimate
-from streamdither.experiment.figures import COMMON, QUALITY, figures_of, series_of
+from streamdither.experiment.figures import COMMON, FROZEN, QUALITY, figures_of, series_of
 from streamdither.experiment.folder import Folder
 from streamdither.experiment.plan import Run, SweepPlan
 
@@ -61,6 +61,13 @@ class Results:
         is_grey = all(row.get("psnr_all") == row.get("psnr") for row in self.rows)
         return [name for name in QUALITY if self.has(name) and not (is_grey and name == "psnr_all")]
 
+    def has_video(self) -> bool:
+        """In single pictures, a percentile is the mean, and nothing freezes."""
+        return any(row.get("frames", 0) > 1 for row in self.rows)
+
+    def has_freezes(self) -> bool:
+        return any(row.get(FROZEN) for row in self.rows)
+
     def places(self, names: Iterable[str | None]) -> list[Place]:
         """Every combination of these axes' levels. With no axes there is one, which is empty."""
         indices = {
@@ -76,7 +83,8 @@ class Results:
         for name, index in place.items():
             level = self.axes[name].levels[index]
             is_name = level.number is None and level.label not in ("true", "false")
-            parts.append(level.label if is_name else f"{name} {level.label}")
+            caption = self.axes[name].caption(index)
+            parts.append(caption if is_name else f"{name} {caption}")
         return ", ".join(parts)
 
     def samples(self, figure: str, place: Place) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""The CSV files: one row a run, one row a frame, and one row a mean."""
+"""The CSV files: one row a run, one row a frame, one row a mean, and one row a delta."""
 
 import csv
 import math
@@ -8,11 +8,14 @@ from itertools import zip_longest
 from streamdither.errors import blaming
 from streamdither.experiment.axes import Level, printable
 from streamdither.experiment.definition import CLIP, SEED
+from streamdither.experiment.deltas import delta_at, figures_with_deltas
 from streamdither.experiment.figures import COMMON, PER_FRAME
 from streamdither.experiment.results import Results
 from streamdither.files import PendingFile
 
 FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # the last four are their full-width forms
+
+DELTAS = "bjontegaard"
 
 Row = Iterable[str | float | None]
 
@@ -22,7 +25,12 @@ def write_sheets(results: Results) -> None:
     names = (*labels, *results.axes, *results.columns, *results.failures.values())
     # Excel needs the mark to read other scripts, and some readers trip on it, so only then.
     encoding = "utf-8" if all(name.isascii() for name in names) else "utf-8-sig"
-    for name, rows in (("results", _runs), ("frames", _frames), ("summary", _means)):
+    sheets = {"results": _runs, "frames": _frames, "summary": _means}
+    if any(figures_with_deltas(results)):
+        sheets[DELTAS] = _deltas
+    else:
+        (results.folder.path / f"{DELTAS}.csv").unlink(missing_ok=True)  # an earlier sweep's
+    for name, rows in sheets.items():
         path = results.folder.path / f"{name}.csv"
         with (
             blaming(str(path)),
@@ -59,6 +67,19 @@ def _means(results: Results) -> Iterator[Row]:
         for figure in filter(results.has, COMMON[1:]):
             mean, margin = results.estimate(figure, place)
             yield *settings, figure, mean, mean - margin, mean + margin
+
+
+def _deltas(results: Results) -> Iterator[Row]:
+    assert results.rivals
+    axes, anchor = (
+        (CLIP, *results.conditions, results.rivals),
+        results.axes[results.rivals].levels[0],
+    )
+    yield *axes, "anchor", "figure", "bd_rate", "bd_quality"
+    for place in results.places(axes):
+        settings = [_value(results.axes[name].levels[index]) for name, index in place.items()]
+        for figure in figures_with_deltas(results) if place[results.rivals] else ():
+            yield *settings, _value(anchor), figure, *delta_at(results, figure, place)
 
 
 def _value(level: Level) -> str | float:

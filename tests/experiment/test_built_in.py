@@ -1,4 +1,4 @@
-"""The four experiments that ship with the package, on small inputs and thinned grids."""
+"""The experiments that ship with the package, on small inputs and thinned grids."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from PIL import Image
 
 from streamdither import halftone, inverse_halftone
 from streamdither.concealment.nodes import METHODS as CONCEALMENTS
+from streamdither.experiment.bjontegaard import RateCurve, bd_rate
 from streamdither.experiment.definition import Experiment
 from streamdither.experiment.report import charts
 from streamdither.experiment.report.page import Report
@@ -46,6 +47,9 @@ def test_a_sweep_says_when_it_reads_only_part_of_a_clip():
     assert sweep.excerpt().startswith("only 1 s of each video")
     sweep.fix("duration", None)
     assert sweep.excerpt() is None
+    table = Experiment.load("undither-table")
+    assert table.excerpt().startswith("only the first frame of each video")
+    assert table.synopsis().endswith("duration = the first frame")
 
 
 def test_loss_sweep(experiment, glimpse, tmp_path, sheet):
@@ -74,6 +78,30 @@ def test_stream_shootout(experiment, film, tmp_path, sheet):
     assert max(int(row["encode.bitrate"]) for row in rows) < 220_000
     rate = round(int(rows[0]["encode.bitrate"]) / 1000)
     assert f"all, each second</th><td>{rate}</td>" in (tmp_path / "report.html").read_text()
+
+
+def test_rate_distortion(experiment, glimpse, tmp_path, sheet):
+    thinned = "--seeds", 1, "--set", "loss=0", "--grid", "bitrate=150k,250k,400k"
+    assert experiment("rate-distortion", glimpse, "--out", tmp_path, *thinned) == 0
+    points = [(row["bitrate_sent"], row["psnr"]) for row in sheet(tmp_path / "results.csv")]
+    plain, _, ours = (RateCurve(*each.T) for each in np.array(points, float).reshape(3, 3, 2))
+    _, delta = sheet(tmp_path / "bjontegaard.csv")
+    assert float(delta["bd_rate"]) == pytest.approx(bd_rate(plain, ours))
+    assert float(delta["bd_quality"]) < 0 < float(delta["bd_rate"]), "protection has a price"
+    assert f"{100 * bd_rate(plain, ours):+.1f} \\\\" in (tmp_path / "tables.tex").read_text()
+    assert "bitrate 250k" in (tmp_path / "report.html").read_text()
+
+
+def test_stream_concealment(experiment, glimpse, tmp_path, sheet):
+    assert set(labels("stream-concealment", "conceal")) == {*CONCEALMENTS, "ffmpeg"}
+    thinned = "--seeds", 1, "--set", "loss=30%", "--grid", "conceal=none,previous"
+    words = "--out", tmp_path, "--metrics", "vmaf", *thinned
+    assert experiment("stream-concealment", glimpse, *words) == 0
+    none, previous = sheet(tmp_path / "results.csv")
+    assert none["loss_drawn"] == previous["loss_drawn"]
+    assert float(previous["psnr_p5"]) > float(none["psnr_p5"]) + 3
+    assert float(previous["vmaf"]) > float(none["vmaf"])
+    assert "VMAF, 5th percentile" in (tmp_path / "tables.tex").read_text()
 
 
 def test_undither_table(experiment, images, tmp_path, sheet):

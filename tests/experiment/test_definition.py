@@ -90,7 +90,7 @@ def test_a_run_is_known_by_the_contents_of_its_files(plan, tmp_path):
         ("seeds = 0", "out of range"),
         ("seeds = [1, 1]", "none twice"),
         ("seeds = 1000000000000", "the limit is 50,000"),
-        ('metrics = ["vmaf"]', "unknown value 'vmaf'"),
+        ('metrics = ["lpips"]', "unknown value 'lpips'"),
         ("clips = []", "name some clips"),
         ("clips = [3]", "expected some text"),
         ('clips = ["absent.mp4"]', "does not exist"),

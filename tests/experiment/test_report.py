@@ -124,7 +124,7 @@ def test_the_frame_shown_is_a_rivals_worst(out, sheet):
 
 
 def test_plots_come_as_svg_and_png(out):
-    names = {"psnr", "psnr_damaged", "over-time"}
+    names = {"psnr", "psnr_p5", "psnr_damaged", "over-time"}
     for kind in ("svg", "png"):
         assert {file.stem for file in out.glob(f"plots/*.{kind}")} == names
     texts = set(ElementTree.parse(out / "plots" / "over-time.svg").getroot().itertext())

@@ -157,6 +157,27 @@ def test_a_dry_run_counts_and_writes_nothing(experiment, fills, glimpse, tmp_pat
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_dry_run_refuses_a_clip_on_which_every_run_would_fail(
+    experiment, fills, glimpse, tmp_path
+):
+    (junk := tmp_path / "junk.mp4").write_bytes(b"not a video")
+    with pytest.raises(StreamditherError, match=r"runs on junk\.mp4 would fail: .*cannot read"):
+        experiment(fills, glimpse, junk, "--dry-run")
+    with pytest.raises(StreamditherError, match="has no frame from 99 s"):
+        experiment(fills, glimpse, "--set", "source.start=99", "--dry-run")
+    assert experiment(fills, glimpse, "--grid", "source.start=99,0", "--dry-run") == 0
+
+
+def test_rows_never_bear_a_label_that_a_trace_overrides(experiment, fills, glimpse, tmp_path):
+    (trace := tmp_path / "trace.txt").write_text("0001")
+    words = fills, glimpse, "--dry-run", "--set", f"channel.trace={trace}"
+    with pytest.raises(StreamditherError, match="loss would label the rows and change nothing"):
+        experiment(*words)
+    with pytest.raises(StreamditherError, match="every seed would meet the same losses"):
+        experiment(*words, "--set", "loss=")
+    assert experiment(*words, "--set", "loss=", "--seeds", 1) == 0
+
+
 def test_names_stay_text_in_a_spreadsheet(experiment, fills, glimpse, tmp_path, sheet):
     names = ["=1+1.mp4", "@été, 映像.mp4"]
     clips = [shutil.copy(glimpse, tmp_path / name) for name in names]

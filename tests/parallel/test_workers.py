@@ -20,6 +20,7 @@ from streamdither.parallel.cluster import Cluster
 from streamdither.parallel.pool import Pool
 from streamdither.parallel.workers import open_executor
 from tests.processes import PATIENCE, PressCtrlC
+from tests.sweeps import PLUGIN, PLUGIN_SWEEP
 
 MANUAL = Path(__file__).parents[2] / "docs" / "experiments.md"
 
@@ -215,6 +216,18 @@ def test_the_manuals_sweep_on_dask(cluster, glimpse, tmp_path, experiment, sheet
     words[words.index("media/bunny.mp4")] = glimpse
     assert experiment(*words, "--seeds", 1, "--set", "loss=10%", "--set", "conceal=previous") == 0
     assert [row["frames"] for row in sheet(tmp_path / "sweep" / "results.csv")] == ["8"]
+
+
+def test_dask_workers_run_each_version_of_a_plugin(cluster, glimpse, tmp_path, command, sheet):
+    for name, text in PLUGIN_SWEEP.items():
+        (tmp_path / name).write_text(text)
+    words = "--plugin", "mine.py", "--out", "out", "--force", "--scheduler", cluster[0]
+    for step, psnr in ((1, 48.13), (16, 24.05)):
+        (tmp_path / "mine.py").write_text(PLUGIN.replace("STEP = 1", f"STEP = {step}"))
+        command("experiment", "sweep.toml", glimpse, *words, cwd=tmp_path)
+        failed, fine = sheet(tmp_path / "out" / "results.csv")
+        assert "mine.py, line 12: ZeroDivisionError" in failed["error"]
+        assert float(fine["psnr"]) == pytest.approx(psnr, abs=0.01)
 
 
 def test_an_address_that_is_none_gets_one_line():

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from streamdither.experiment.definition import CLIP
-from streamdither.experiment.figures import QUALITY
+from streamdither.experiment.figures import FROZEN, QUALITY, RATE, STYLES
 from streamdither.experiment.probes import ORIGINAL, Features
 from streamdither.experiment.results import Place, Results
 
 MOST_PANELS = 12
 MOST_CURVES = 20
 FEW_CATEGORIES = 8
+FEWEST_FOR_A_BAND = 3  # seeds; from two, an interval is 13 standard errors to either side
 IDENTICAL = 100.0  # the PSNR that `measure` gives a picture with no error
 
 FIRST_ORDER = {
@@ -49,6 +50,7 @@ class Subplot:
     y_label: str
     curves: list[Curve]
     categories: list[str] = field(default_factory=list)  # if the xs stand for names
+    rates: list[float] = field(default_factory=list)  # the ticks, if the xs are bit rates
 
 
 @dataclass
@@ -68,12 +70,15 @@ def quality_charts(results: Results) -> Iterator[Chart]:
     if not results.rivals:
         return
     caption = "The mean over the clips."
-    if results.is_seeded:
+    if len(results.plan.experiment.seeds) >= FEWEST_FOR_A_BAND:
         caption += " Bands and bars are 95% confidence intervals over the seeds."
     places = results.places(results.conditions if results.against else [])
-    for figure in results.qualities():
+    figures = results.qualities()
+    if results.has_video():
+        figures += filter(results.has, ["psnr_p5", *[FROZEN] * results.has_freezes()])
+    for figure in figures:
         panels = [_panel(results, figure, place) for place in places[:MOST_PANELS]]
-        yield Chart(figure, QUALITY[figure].title, caption + _cuts(results, places), panels)
+        yield Chart(figure, STYLES[figure].title, caption + _cuts(results, places), panels)
     if len(results.clips) > 1 and results.against:
         places = [clip | places[0] for clip in results.places([CLIP])]
         panels = [_panel(results, "psnr", place) for place in places[:MOST_PANELS]]
@@ -121,24 +126,34 @@ def feature_charts(results: Results) -> Iterator[Chart]:
 
 
 def _panel(results: Results, figure: str, place: Place) -> Subplot:
-    categories = []
+    categories, rates = [], []
     if results.against:
         axis, points = results.axes[results.against], results.places([results.against])
         points.sort(key=lambda point: axis.levels[point[results.against or ""]].number or 0)
         xs = sorted((level.number or 0) * (100 if axis.is_share else 1) for level in axis.levels)
         x_label = results.against + " (%)" * axis.is_share
+        if axis.is_bitrate:
+            rates, x_label = xs, "bit rate (bit/s)"
     else:
         points = results.places(results.conditions or [CLIP])
         xs, x_label = list(range(len(points))), ", ".join(results.conditions)
         categories = [results.label(point) for point in points]
     curves = []
     for rival in _curve_places(results)[:MOST_CURVES]:
-        estimates = [results.estimate(figure, place | rival | point) for point in points]
-        means, margins = zip(*estimates, strict=True)
+        places = [place | rival | point for point in points]
+        means = [results.estimate(figure, at).mean for at in places]
+        margins = [_margin(results, figure, at) for at in places]
+        if rates and results.has(RATE):  # an encoder never quite meets its rate
+            xs = [results.estimate(RATE, at).mean for at in places]
         shown = _imperfect(means) if figure.startswith("psnr") else means
         curves.append(Curve(results.label(rival), xs, shown, margins))
-    title = QUALITY[figure].title if figure in QUALITY else ""
-    return Subplot(results.label(place), x_label, title, curves, categories)
+    title = STYLES[figure].title if figure in STYLES else ""
+    return Subplot(results.label(place), x_label, title, curves, categories, rates)
+
+
+def _margin(results: Results, figure: str, place: Place) -> float:
+    seeds = sum(not math.isnan(sample) for sample in results.samples(figure, place))
+    return results.estimate(figure, place).margin if seeds >= FEWEST_FOR_A_BAND else math.nan
 
 
 def _feature_panel(results: Results, figure: str, place: Place) -> Subplot:

@@ -1,10 +1,10 @@
 """HTML in which text is escaped unless it was itself made here."""
 
 import base64
-from collections.abc import Iterable, Sequence
 from html import escape
 
 from streamdither.experiment.axes import printable
+from streamdither.experiment.report.tables import Best, Table
 
 VOID_TAGS = ("img", "input", "meta")
 
@@ -27,15 +27,13 @@ def tag(name: str, /, *children: str, **attributes: object) -> Html:
     return Html(f"<{name}{written}>{inner}</{name}>")
 
 
-def table(
-    caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], kind: str = ""
-) -> Html:
-    """The first cell of each row is its heading."""
+def table(contents: Table) -> Html:
+    def datum(cell: str) -> Html:
+        return tag("td", tag("strong", cell) if isinstance(cell, Best) else cell)
+
+    caption, header, rows, kind = contents
     head = tag("tr", *(tag("th", cell, scope="col") for cell in header))
-    body = (
-        tag("tr", tag("th", first, scope="row"), *(tag("td", cell) for cell in rest))
-        for first, *rest in rows
-    )
+    body = (tag("tr", tag("th", first, scope="row"), *map(datum, rest)) for first, *rest in rows)
     whole = tag("table", tag("caption", caption), tag("thead", head), tag("tbody", *body))
     return tag("div", whole, class_=f"table {kind}".strip())
 

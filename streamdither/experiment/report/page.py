@@ -6,10 +6,13 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 
 from streamdither.experiment.report import charts, tables
+from streamdither.experiment.report.latex import latex
 from streamdither.experiment.report.markup import Html, data_url, table, tag
+from streamdither.experiment.report.tables import Table
 from streamdither.experiment.report.worst import WorstFrame
 from streamdither.experiment.results import Results
 from streamdither.graph.runner import Progress
@@ -19,7 +22,7 @@ from streamdither.textfile import fold
 
 log = logging.getLogger(__name__)
 
-REPORT = "report.html"
+REPORT, LATEX = "report.html", "tables.tex"
 NO_PLOTS = "plots need matplotlib; install streamdither with the extra `plots`, and run this again"
 NOTHING_FROM_OUTSIDE = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -45,6 +48,7 @@ class Report:
     def __init__(self, results: Results, worst: list[WorstFrame], executor: Executor) -> None:
         self._results, self._worst, self._executor = results, worst, executor
         self._pictures: dict[str, bytes] = {}
+        self._for_latex: list[Table] = []
         self._can_plot = find_spec("matplotlib") is not None
 
     def write(self) -> None:
@@ -53,18 +57,22 @@ class Report:
         page = self._page()
         self._results.folder.replace_pictures(self._pictures)
         self._results.folder.write(REPORT, f"<!doctype html>\n{page}\n".encode())
+        self._results.folder.write(LATEX, latex(self._for_latex).encode())
 
     def _page(self) -> Html:
         results, experiment = self._results, self._results.plan.experiment
-        sections: dict[str, Iterable[Html]] = {"Failed runs": tables.failure_table(results)}
+        sections: dict[str, Iterable[Html]] = {
+            "Failed runs": map(table, tables.failure_table(results))
+        }
         if results.clips:
             sections |= {
-                "Winners": tables.winners(results),
+                "Winners": self._tables(tables.winners(results)),
+                "Deltas": self._tables(tables.delta_tables(results)),
                 "Features": self._plots(charts.feature_charts(results)),
                 "Quality": self._plots(charts.quality_charts(results)),
                 "Over time": self._plots(charts.time_charts(results)),
                 "Worst frames": self._comparisons(),
-                "Tables": tables.figure_tables(results),
+                "Tables": chain(self._tables(tables.mean_tables(results)), self._breakdowns()),
             }
         sections["To repeat it"] = self._provenance()
         filled = {title: made for title, parts in sections.items() if (made := list(parts))}
@@ -88,6 +96,20 @@ class Report:
             tag("script", _asset("report.js")),
         )
         return tag("html", head, body, lang="en")
+
+    def _tables(self, made: Iterable[Table], situation: str = "") -> Iterator[Html]:
+        for each in made:
+            caption = f"{situation}: {each.caption}" if situation else each.caption
+            self._for_latex.append(each._replace(caption=caption))
+            yield table(each)
+
+    def _breakdowns(self) -> Iterator[Html]:
+        situations, note = tables.breakdowns(self._results)
+        if situations:
+            yield tag("h3", "Clip by clip")
+            for label, made in situations:
+                yield tag("details", tag("summary", label), *self._tables(made, label))
+            yield tag("p", note)
 
     def _plots(self, wanted: Iterable[charts.Chart]) -> Iterator[Html]:
         if not self._can_plot:
@@ -125,13 +147,18 @@ class Report:
 
     def _provenance(self) -> Iterator[Html]:
         manifest = self._results.folder.manifest()
-        facts = {name: ", ".join(labels) for name, labels in manifest["grid"].items()}
+        facts = {
+            name: ", ".join(map(axis.caption, range(len(axis.levels))))
+            for name, axis in self._results.plan.experiment.grid.items()
+        }
         facts["seeds"] = ", ".join(map(str, manifest["seeds"]))
         facts |= manifest["versions"] | {"platform": manifest["platform"]}
         caption = "Settings and versions. experiment.json has every option of every node."
-        yield table(caption, ("name", "value"), facts.items(), "words")
-        hashes = ((Path(path).name, digest) for path, digest in manifest["inputs"].items())
-        yield table("Inputs", ("file", "SHA-256"), hashes, "words")
+        yield table(Table(caption, ("name", "value"), list(facts.items()), "words"))
+        hashes = [(Path(path).name, digest) for path, digest in manifest["inputs"].items()]
+        for plugin in self._results.plan.plugins:
+            hashes.append((f"{plugin.name} {plugin.version or ''}".strip(), plugin.sha256))
+        yield table(Table("Inputs", ("file", "SHA-256"), hashes, "words"))
 
 
 def _comparison(title: str, captions: list[str], thumbnails: list[Html]) -> Html:

@@ -1,6 +1,7 @@
-"""Draws a chart as SVG and PNG. This is the one module that needs matplotlib."""
+"""Draws a chart as SVG and PNG. Only this module and fonts.py need matplotlib."""
 
 import io
+import logging
 import math
 import threading
 import warnings
@@ -8,11 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import get_cachedir, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
+from streamdither.experiment.axes import with_prefix
 from streamdither.experiment.report.charts import Chart, Curve, Subplot
+from streamdither.experiment.report.fonts import families_for
+
+log = logging.getLogger(__name__)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do it in print.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -23,6 +29,7 @@ CATEGORY_WIDTH = 0.6
 LONGEST_LABEL = 48
 LETTERS_AN_INCH, LETTERS_OF_A_SAMPLE = 13, 8  # in a legend
 PNG_DPI = 200
+LONG_NUMBER = 10_000  # from here up, an axis has k and M
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -44,14 +51,26 @@ _one_at_a_time = threading.Lock()  # matplotlib's settings are global, and Dask 
 
 def draw(chart: Chart) -> dict[str, bytes]:
     """The chart's files, by their extensions."""
-    with _one_at_a_time, rc_context(STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # letters that the font lacks
+    with _one_at_a_time, rc_context(STYLE | _fonts(chart)), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # one for each letter that the fonts lack
         figure = _figure(chart)
         png, svg = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=PNG_DPI, pil_kwargs={"compress_level": 3})
         figure.set_layout_engine(None)  # laying out is most of the work, so do it once
         figure.savefig(svg, format="svg", metadata={"Date": None})
     return {"svg": svg.getvalue(), "png": png.getvalue()}
+
+
+def _fonts(chart: Chart) -> dict[str, list[str]]:
+    families, missing = families_for(str(chart))
+    if missing:
+        log.warning(
+            "no font here has %s, so the PNG plots show boxes; install one, such as Noto's,"
+            " and empty matplotlib's cache, %s",
+            min(missing),
+            get_cachedir(),
+        )
+    return {"font.family": [*families, "sans-serif"]}  # the last is for whoever views the SVG
 
 
 def _figure(chart: Chart) -> Figure:
@@ -85,14 +104,25 @@ def _draw_panel(axes: Axes, panel: Subplot) -> dict[str, Any]:
                 shift = CATEGORY_WIDTH * ((style + 0.5) / len(panel.curves) - 0.5)
                 curve = replace(curve, xs=[x + shift for x in curve.xs])
             line = _draw_curve(axes, curve, style, is_joined=not panel.categories)
-        if curve.label:
+        if curve.label and np.isfinite(curve.ys).any():
             lines[curve.label] = line
     axes.set(title=_short(panel.title), xlabel=panel.x_label, ylabel=panel.y_label)
     _keep_to_the_means(axes, panel)
+    _shorten_numbers(axes, panel)
     if panel.categories:
         labels = list(map(_short, panel.categories))
         axes.set_xticks(range(len(labels)), labels, rotation=45, ha="right", rotation_mode="anchor")
     return lines
+
+
+def _shorten_numbers(axes: Axes, panel: Subplot) -> None:
+    if panel.rates:
+        axes.set_xscale("log")
+        axes.set_xticks(panel.rates)
+        axes.xaxis.set_minor_locator(NullLocator())
+    for axis in (axes.xaxis, axes.yaxis):
+        if np.abs(axis.get_view_interval()).max() >= LONG_NUMBER:
+            axis.set_major_formatter(lambda number, _: with_prefix(number))
 
 
 def _keep_to_the_means(axes: Axes, panel: Subplot) -> None:
@@ -106,13 +136,16 @@ def _keep_to_the_means(axes: Axes, panel: Subplot) -> None:
 def _draw_curve(axes: Axes, curve: Curve, style: int, *, is_joined: bool) -> Any:
     colour = COLOURS[style % len(COLOURS)]
     is_marked = len(curve.xs) <= MOST_MARKED_POINTS or not is_joined
+    drawn = np.pad(np.isfinite(curve.ys), 1)
+    lone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # no line reaches these points
     (line,) = axes.plot(
         curve.xs,
         curve.ys,
         color=colour,
         linestyle=DASHES[style // len(COLOURS) % len(DASHES)] if is_joined else "none",
         linewidth=1.3,
-        marker=MARKERS[style % len(MARKERS)] if is_marked else "none",
+        marker=MARKERS[style % len(MARKERS)] if is_marked or lone.any() else "none",
+        markevery=None if is_marked else lone.tolist(),
         markersize=4,
     )
     if np.isfinite(curve.margins).any():

@@ -1,0 +1,114 @@
+"""Plug-in files: loading them, their faults, and their part in an experiment's results."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from streamdither import Graph, StreamditherError, load_plugin
+from streamdither.cli.main import COMMANDS, dispatch
+from tests.sweeps import PLUGIN, PLUGIN_SWEEP
+
+METHOD = """
+from streamdither import Concealment
+
+class Mine(Concealment):
+    name = "mine"
+
+    def conceal(self, damaged):
+        return [plane // 2 for plane in damaged.planes]
+"""
+
+
+@pytest.fixture(autouse=True)
+def plugin(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("streamdither.plugins._loaded", {})
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for name, text in {"mine.py": PLUGIN, **PLUGIN_SWEEP}.items():
+        Path(name).write_text(text)
+    return tmp_path / "mine.py"
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_takes_one(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        dispatch([name, "--plugin", "mine.py", "--help"])
+    assert "--plugin FILE.py" in capsys.readouterr().out
+    assert Graph().add("flip") == "flip"
+
+
+def test_a_pipeline_file_alone_runs_no_code():
+    with pytest.raises(StreamditherError, match="unknown node type 'flip'"):
+        Graph.load("flip.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x = 1\ndef f(:\n", r"mine\.py, line 2: SyntaxError"),
+        ("\nimport absent\n", r"mine\.py, line 2: ModuleNotFoundError"),
+        ("raise SystemExit(0)", r"mine\.py, line 1: SystemExit"),
+        ("x = 1", "defines no node and no concealment method"),
+        (PLUGIN.replace('"flip"', '"scale"'), "the name 'scale' is taken"),
+    ],
+    ids=range(5),
+)
+def test_a_bad_file_gets_one_line(plugin, text, message):
+    plugin.write_text(text)
+    with pytest.raises(StreamditherError, match=message):
+        dispatch(["nodes", "--plugin", "mine.py"])
+
+
+def test_a_fault_in_a_run_has_its_file_and_line(plugin, command, glimpse):
+    words = "flip.toml", glimpse, "--plugin", "mine.py", "--set", "flip.bits=0"
+    done = command("run", *words)
+    assert done.returncode != 0
+    (line,) = done.stderr.splitlines()
+    assert f"{plugin}, line 12: ZeroDivisionError" in line
+
+
+def test_local_workers_run_it_and_record_its_faults(plugin, command, glimpse, sheet):
+    words = "sweep.toml", glimpse, "--plugin", "mine.py", "--out", "out", "--jobs", 1
+    assert command("experiment", *words).returncode == 1
+    failed, fine = sheet(Path("out/results.csv"))
+    assert failed["error"].startswith(f"{plugin}, line 12: ZeroDivisionError")
+    assert float(fine["psnr"]) == pytest.approx(48.13, abs=0.01)
+
+
+@pytest.mark.parametrize("edited", ["mine.py", "neighbour.py"])
+def test_an_edit_makes_new_runs(plugin, experiment, glimpse, sheet, edited):
+    Path("neighbour.py").write_text("STEP = 1")
+    edit(plugin, "STEP = 1", "from neighbour import STEP")
+    words = "sweep.toml", glimpse, "--plugin", "mine.py", "--out", "out", "--set", "flip.bits=1"
+    experiment(*words)
+    before = json.loads(Path("out/experiment.json").read_text())["plugins"]["mine.py"]
+    edit(Path(edited), "STEP = 1", "STEP = 16")
+    edit(Path(edited), "^ STEP", "^ 16 * STEP")
+    with pytest.raises(StreamditherError, match=r"another version of mine\.py"):
+        experiment(*words)
+    experiment(*words, "--force")
+    after = json.loads(Path("out/experiment.json").read_text())["plugins"]["mine.py"]
+    assert before["version"] == after["version"] == "1.2"
+    assert before["sha256"] != after["sha256"]
+    assert float(sheet(Path("out/results.csv"))[0]["psnr"]) == pytest.approx(24.05, abs=0.01)
+
+
+def test_an_edited_method_leaves_the_baselines_runs_alone(plugin, glimpse):
+    from streamdither.experiment.definition import Experiment
+    from streamdither.experiment.plan import SweepPlan
+
+    def keys(text):
+        plugin.write_text(text)
+        load_plugin(plugin)
+        sweep = Experiment.load("stream-concealment")
+        sweep.clips = [glimpse]
+        return {run.levels["conceal"].label: run.recipe.key for run in SweepPlan(sweep).runs}
+
+    before, after = keys(METHOD), keys(METHOD.replace("// 2", "// 3"))
+    assert [name for name in before if before[name] != after[name]] == ["mine"]
