@@ -14,7 +14,7 @@ from PIL import Image
 
 from streamdither import Clip, Format, Frame, halftone
 from streamdither.arrays import array_of
-from streamdither.halftoning.nodes import Halftone
+from streamdither.halftoning.nodes import KnownDither
 from streamdither.halftoning.palettes.reading import load_palette
 
 MEDIA = Path(__file__).parents[2] / "media"
@@ -27,7 +27,7 @@ def tone(truth: np.ndarray, dots: object) -> float:
 
 
 def flips_and_tone(frames: list[Frame], **settings: object) -> tuple[float, float]:
-    node = Halftone(**settings)
+    node = KnownDither(**settings)
     node.open(Clip(frames[0].width, frames[0].height, frames[0].format))
     made = list(node.run(iter(frames)))
     flips = np.mean([np.mean(a.planes[0] != b.planes[0]) for a, b in pairwise(made)])

@@ -1,8 +1,10 @@
 """Training examples: crops of photographs, dithered in the many ways that other programs do it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numba
 import numpy as np
@@ -10,7 +12,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from PIL import Image
 
+from streamdither.halftoning.ordered.masks import bayer
 from streamdither.inverse.learned.network_inputs import Floats, binomial_blur, palette_steps
+
+Choice = TypeVar("Choice")
 
 # Rows of weights centred on the current pixel, and their divisor.
 MATRICES = {
@@ -51,6 +56,11 @@ class Example:
     dots: Floats
     steps: Floats
     thresholds: Floats | None = None
+
+
+def pick(shares: Mapping[Choice, float], random: Generator) -> Choice:
+    weights = np.array(list(shares.values()), float)
+    return list(shares)[random.choice(len(shares), p=weights / weights.sum())]
 
 
 def load_photographs(folder: Path) -> tuple[list[Image.Image], list[Image.Image]]:
@@ -149,17 +159,10 @@ def diffused(tones: Floats, family: str, step: float, random: Generator) -> Floa
     return np.rot90(diffuse(turned, weights, step, serpentine, clamp, truncate), -turns)
 
 
-def ranked(values: NDArray[np.floating]) -> Floats:
+def ranked(values: NDArray[np.number]) -> Floats:
     """Thresholds spread evenly from 0 to 1, in the order of the values."""
     ranks = values.argsort(axis=None, kind="stable").argsort().reshape(values.shape)
     return ((ranks + 0.5) / values.size).astype(np.float32)
-
-
-def bayer_mask(size: int) -> Floats:
-    order = np.zeros((1, 1))
-    while len(order) < size:
-        order = np.block([[4 * order, 4 * order + 2], [4 * order + 3, 4 * order + 1]])
-    return ranked(order)
 
 
 def clustered_mask(size: int, random: Generator) -> Floats:
@@ -182,7 +185,7 @@ def noise_mask(rounds: int) -> Floats:
 
 
 def random_bayer_mask(random: Generator) -> Floats:
-    return bayer_mask(random.choice([2, 4, 8, 16], p=[0.03, 0.17, 0.7, 0.1]))
+    return ranked(bayer(random.choice([2, 4, 8, 16], p=[0.03, 0.17, 0.7, 0.1])))
 
 
 def random_mask(random: Generator) -> Floats:

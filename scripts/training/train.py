@@ -1,11 +1,12 @@
 """Train the learned inverse halftoning from a folder of photographs.
 
-    python scripts/training/train.py FOLDER [adaptive] [detector] [network] [bayer-network]
+    python scripts/training/train.py FOLDER [adaptive] [detector] [network] [bayer-network] [blind]
 
-The defaults made the weights that ship. Only the networks need PyTorch.
+Only the networks need PyTorch. Their weights are written at every checkpoint.
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,27 @@ import numpy as np
 from examples import load_photographs
 from streamdither.inverse.learned.stored import FOLDER, VERSION
 
-PARTS = ("adaptive", "detector", "network", "bayer-network")
-# The step at which each leg ends. The learning rate falls to zero over a leg, and then restarts.
-LEGS = {"network": (9500,), "bayer-network": (7000, 25_000)}
+STEPS = {"network": 20_000, "bayer-network": 12_000, "blind": 22_000}
+PARTS = ("adaptive", "detector", *STEPS)
+
+
+def trained(part: str, given: argparse.Namespace) -> Iterator[dict[str, dict[str, np.ndarray]]]:
+    """The arrays of each of the part's files, as often as there are better ones."""
+    photographs, held_out = load_photographs(given.folder)
+    if part == "adaptive":
+        from train_adaptive import train_adaptive
+
+        return iter([{part: train_adaptive(photographs, given.crops, given.seed)}])
+    if part == "detector":
+        from train_detector import train_detector
+
+        return iter([{part: train_detector(photographs, held_out, given.crops, given.seed)}])
+    from train_blind import train_blind
+    from train_network import train_network
+
+    steps = given.steps or STEPS[part]
+    how = photographs, held_out, steps, given.seed, given.checkpoints, given.refine
+    return train_blind(*how) if part == "blind" else train_network(part, *how)
 
 
 def main() -> None:
@@ -31,29 +50,21 @@ def main() -> None:
     parser.add_argument(
         "--checkpoints", type=Path, default=Path(), help="the folder to resume from"
     )
+    parser.add_argument(
+        "--refine", action="store_true", help="start a network from the weights that ship"
+    )
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
 
-    photographs, held_out = load_photographs(given.folder)
-    given.out.mkdir(parents=True, exist_ok=True)
+    for folder in given.out, given.checkpoints:
+        folder.mkdir(parents=True, exist_ok=True)
     for part in given.parts or PARTS:
-        if part == "adaptive":
-            from train_adaptive import train_adaptive
-
-            arrays = train_adaptive(photographs, given.crops, given.seed)
-        elif part == "detector":
-            from train_detector import train_detector
-
-            arrays = train_detector(photographs, held_out, given.crops, given.seed)
-        else:
-            from train_network import exported, train_network
-
-            checkpoint = given.checkpoints / f"{part}.pt"
-            for steps in [given.steps] if given.steps else LEGS[part]:
-                network = train_network(part, photographs, held_out, steps, given.seed, checkpoint)
-            arrays = exported(network)
-        np.savez_compressed(given.out / f"{part}.npz", version=VERSION, **arrays)
+        for files in trained(part, given):
+            for name, arrays in files.items():
+                pending = given.out / f"{name}.pending.npz"
+                np.savez_compressed(pending, version=VERSION, **arrays)
+                pending.replace(given.out / f"{name}.npz")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from PIL import Image
 
 from examples import Example, draw_example
 from streamdither.frame import Plane
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned import structure
 from streamdither.inverse.learned.adaptive import (
     BEFORE,
@@ -47,9 +47,9 @@ def as_bytes(plane: Floats) -> Plane:
     return np.ascontiguousarray(np.rint(255 * plane), np.uint8)
 
 
-def halftone_of(example: Example, family: str) -> Halftone:
+def halftone_of(example: Example, family: str) -> KnownDither:
     step = 255 * float(example.steps.mean(dtype=np.float64))
-    return Halftone(as_bytes(example.dots), family, round(step, 3), example.thresholds)
+    return KnownDither(as_bytes(example.dots), family, round(step, 3), example.thresholds)
 
 
 def measured(plane: Plane) -> Floats:

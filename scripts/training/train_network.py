@@ -1,36 +1,35 @@
 """Train the `network` method. Batches are keyed on the seed and the step, so a run can resume."""
 
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import torch
+from learner import Learner, quick_precision
 from PIL import Image
-from soap import Soap
 from torch import Tensor, nn
 
 from examples import Example, draw_example
 from streamdither.inverse.learned.network_inputs import FAMILIES, INPUT_PLANES, network_inputs
+from streamdither.inverse.learned.stored import learned
 
 CHANNELS = 48
 GATES = 32
-BLOCKS = 4
+BLOCKS = 8
 OUTPUT_GAIN = 0.1
 CROP = 72
 BATCH = 8
 # Bayer's mask has a network to itself, which can then lean on where each threshold lies.
 FAMILY_SHARES = {
     "bayer-network": {"bayer": 1.0},
-    "network": {"floyd-steinberg": 0.48, "serpentine": 0.08, "wide": 0.12, "atkinson": 0.05}
-    | {"unknown": 0.08, "ordered": 0.09, "palette": 0.1},
+    "network": {"floyd-steinberg": 0.56, "serpentine": 0.07, "wide": 0.1, "atkinson": 0.05}
+    | {"unknown": 0.07, "ordered": 0.1, "palette": 0.05},
 }
 MULTI_LEVEL_SHARE = 0.12
 LEVELS = (3, 3, 4, 4, 4, 5, 6, 8, 8, 12, 16, 32)
-LEARNING_RATE = 3.5e-3
-WEIGHT_DECAY = 0.02
-WARM_UP_STEPS = 100
-DECAY_SHARE = 0.7
-STEPS_PER_CHECK = 250
+LEARNING_RATE = 1.5e-3
+STEPS_PER_CHECK = 1000
 DULL = 0.008  # a mean gradient below which a crop teaches little
 
 
@@ -70,7 +69,7 @@ def errors_and_scales(
     inputs, guess, scale = (
         torch.from_numpy(np.stack(planes)) for planes in zip(*prepared, strict=True)
     )
-    with torch.autocast("cpu", torch.bfloat16):
+    with quick_precision():
         correction = network(
             inputs.permute(0, 3, 1, 2), torch.tensor([FAMILIES.index(f) for f in families])
         )
@@ -115,53 +114,54 @@ def held_out_psnr(network: Network, photographs: list[Image.Image], family: str)
     return float(-10 * errors.square().mean().log10())
 
 
-def learning_rate(step: int, steps: int) -> float:
-    return LEARNING_RATE * min(step / WARM_UP_STEPS, 1, (steps + 1 - step) / (DECAY_SHARE * steps))
-
-
 def train_network(
     name: str,
     photographs: list[Image.Image],
     held_out: list[Image.Image],
     steps: int,
     seed: int,
-    checkpoint: Path,
-) -> Network:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+    checkpoints: Path,
+    refine: bool,
+) -> Iterator[dict[str, dict[str, np.ndarray]]]:
+    """Yield the weights at every checkpoint. To `refine` is to start from those that ship."""
     torch.manual_seed(seed)
-    network = Network()
-    optimisers = [Soap(parameter) for parameter in network.parameters()]
-    done = 0
-    if checkpoint.exists():
-        done, weights, states = torch.load(checkpoint)
-        network.load_state_dict(weights)
-        for optimiser, state in zip(optimisers, states, strict=True):
-            vars(optimiser).update(state)
-    for step in range(done + 1, steps + 1):
-        loss = batch_loss(
-            network, photographs, FAMILY_SHARES[name], np.random.default_rng([seed, step])
-        )
-        gradients = torch.autograd.grad(loss, list(network.parameters()))
-        rate = learning_rate(step, steps)
-        with torch.no_grad():
-            for parameter, gradient, optimiser in zip(
-                network.parameters(), gradients, optimisers, strict=True
-            ):
-                parameter.mul_(1 - rate * WEIGHT_DECAY).sub_(
-                    optimiser.direction(gradient, step), alpha=rate
-                )
-        if step % STEPS_PER_CHECK == 0 or step in (WARM_UP_STEPS, steps):
-            pending = checkpoint.with_suffix(".pending")
-            torch.save(
-                (step, network.state_dict(), [vars(optimiser) for optimiser in optimisers]), pending
-            )
-            pending.replace(checkpoint)
+    network = imported(learned(name)) if refine else Network()
+    learner = Learner(network, LEARNING_RATE, steps, checkpoints / f"{name}.pt")
+    for step in range(learner.step + 1, steps + 1):
+        random = np.random.default_rng([seed, step])
+        learner.descend(batch_loss(network, photographs, FAMILY_SHARES[name], random))
+        if step % STEPS_PER_CHECK == 0 or step == steps:
+            learner.save()
             scores = ", ".join(
                 f"{family} {held_out_psnr(network, held_out, family):.2f}"
                 for family in FAMILY_SHARES[name]
             )
             print(f"step {step}, {time.process_time():.0f} s: {scores}", flush=True)
+            yield {name: exported(network)}
+
+
+@torch.no_grad()
+def imported(arrays: dict[str, np.ndarray]) -> Network:
+    """Undo `exported`. Blocks that the arrays lack add nothing yet, so a network can grow."""
+    network = Network()
+    first, *middle, last = (
+        [torch.from_numpy(arrays[f"{number}.{name}"]).float() for name in ("weights", "biases")]
+        for number in range(len(arrays) // 2)
+    )
+
+    def fill(layer: nn.Conv2d, weights: Tensor, biases: Tensor, gain: float = 1) -> None:
+        layer.weight.copy_(weights / gain)
+        layer.bias.copy_(biases[0] / gain)
+
+    fill(network.first, *first)
+    fill(network.last, *last, OUTPUT_GAIN)
+    for parameter in network.outer.parameters():
+        parameter.zero_()
+    for number, (inner, outer) in enumerate(zip(middle[::2], middle[1::2], strict=True)):
+        block = number * BLOCKS // (len(middle) // 2)
+        fill(network.inner[block], *inner)
+        fill(network.outer[block], *outer)
+        network.family_biases[block] = inner[1] - inner[1][0]
     return network
 
 

@@ -11,7 +11,7 @@ from streamdither.inverse.learned.network_inputs import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Halftone:
+class KnownDither:
     dots: Plane
     family: str  # one of network_inputs.FAMILIES
     step: float = 255  # between neighbouring levels; for a palette, the mean

@@ -4,12 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamdither.frame import Mask, Plane
+from streamdither.frame import Frame, Mask, Plane
 from streamdither.halftoning.api import halftone as dither
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.network_inputs import Floats, binomial_blur
 
 ENOUGH_KNOWN = 0.7  # the share of a blur's weight that must fall on known dots to trust it alone
+
+
+def lost_dots(frame: Frame, number: int) -> Mask | None:
+    """Where a plane's dots are unknown: damaged, or hidden by full transparency."""
+    shape, subsampling = frame.planes[number].shape, frame.subsampling(number)
+    masks = []
+    if frame.damage is not None and is_damaged(frame):
+        masks.append(frame.damage.pixels(shape, subsampling))
+    if frame.alpha is not None and not frame.alpha.all():
+        masks.append(frame.alpha[::subsampling, ::subsampling] == 0)
+    return np.logical_or.reduce(masks) if masks else None
+
+
+def is_damaged(frame: Frame) -> bool:
+    return frame.damage is not None and bool(frame.damage.blocks.any())
 
 
 def blanked(samples: Plane, lost: Mask) -> Plane:
@@ -18,7 +33,14 @@ def blanked(samples: Plane, lost: Mask) -> Plane:
     return np.where(lost if samples.ndim == 2 else lost[..., None], known, samples)
 
 
-def patched(halftone: Halftone, lost: Mask) -> Halftone:
+def filled(picture: Plane, lost: Mask) -> Plane:
+    """An RGB picture with the tones around each hole carried smoothly across it."""
+    known = (~lost).astype(np.float32)
+    tones = np.dstack([_spread(picture[..., number] * known, known) for number in range(3)])
+    return np.where(lost[..., None], np.rint(tones).clip(0, 255).astype(np.uint8), picture)
+
+
+def patched(halftone: KnownDither, lost: Mask) -> KnownDither:
     """With the tones around each hole carried across it, and dithered like the rest."""
     known = (~lost).astype(np.float32)
     tones = _spread(halftone.dots * known, known)

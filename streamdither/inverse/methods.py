@@ -5,9 +5,11 @@ from importlib import import_module
 
 from streamdither.frame import Plane
 
-#: The node's options that each method takes. `auto` hands its own to `fourier`, if it picks that.
+#: The node's options that each method takes. Given `notch`, `auto` hands a screen to `fourier`.
 METHOD_OPTIONS = {
     "auto": ("notch",),
+    "blind": (),
+    "blind-fast": (),
     "adaptive": (),
     "network": (),
     "gaussian": ("sigma",),
@@ -18,11 +20,12 @@ METHOD_OPTIONS = {
     "fast-blind": ("sigma", "threshold", "gain"),
     "wavelet": ("matrix", "shrinkage"),
 }
+BLIND = ("blind", "blind-fast")  # these take a whole picture, and need be told nothing of it
 LEARNED = ("adaptive", "network")
 
 
 def function_of(method: str) -> Callable[..., Plane]:
-    """The learned methods take a Halftone; the others take its plane of dots."""
+    """The learned methods take a KnownDither; the others take its plane of dots."""
     name = method.replace("-", "_")
     package = "learned." if method in LEARNED else "" if method == "gaussian" else "published."
     module = import_module(f"streamdither.inverse.{package}{name}")

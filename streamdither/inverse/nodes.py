@@ -1,16 +1,21 @@
-"""The `inverse-halftone` node."""
+"""The `inverse-halftone` node, and the sink that shows where it found dither."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node
-from streamdither.inverse.methods import METHOD_OPTIONS
+from streamdither.inverse.methods import BLIND, METHOD_OPTIONS
+from streamdither.io.nodes import Sink
 
 if TYPE_CHECKING:
-    from streamdither.inverse.restorer import Restorer
+    from streamdither.inverse.automatic import BlindRestorer
+    from streamdither.inverse.restorer import PlaneRestorer
 
 
 class InverseHalftone(Node):
@@ -20,9 +25,10 @@ class InverseHalftone(Node):
     chunkable = True
 
     method = options.choice(
-        "auto", "how to undither; auto examines the dots and picks", among=METHOD_OPTIONS
+        "auto", "how to undither; auto picks for each region", among=METHOD_OPTIONS
     )
-    steady = options.flag(True, "hold still what does not move, so that video does not shimmer")
+    strength = options.share(1.0, "how much of the result to take; the rest is the input")
+    steady = options.flag(True, "use earlier frames, so that video is sharper and does not shimmer")
     reach = options.number(
         None, "the furthest a result may lie from its dot, in steps between levels", most=255
     )
@@ -67,24 +73,41 @@ class InverseHalftone(Node):
         3.0, "wavelet: threshold, in standard deviations of the noise", most=10
     )
 
-    _restorer: "Restorer"
+    _restorer: "BlindRestorer | PlaneRestorer"
 
     def open(self, clip: Clip) -> Clip:
-        from streamdither.inverse.restorer import Restorer
+        from streamdither.inverse.restorer import PlaneRestorer
 
-        self._restorer = Restorer(
-            self.method,
+        self._restorer = by_plane = PlaneRestorer(
+            "auto" if self.method in BLIND else self.method,
             self._method_settings(),
             still=clip.still,
             steady=self.steady,
             linear=self.linear,
             reach=self.reach,
         )
+        if self.method in ("auto", *BLIND):
+            from streamdither.inverse.automatic import BlindRestorer
+
+            self._restorer = BlindRestorer(self.method, clip, by_plane)
         format = Format.RGB if clip.format is Format.INDEXED else clip.format
         return replace(clip, format=format, halftoning=None, fragile=None)
 
     def process(self, frame: Frame) -> Frame:
-        return self._restorer.restore(frame)
+        from streamdither.picture.convert import convert
+
+        if frame.format is Format.INDEXED:
+            frame = convert(frame, Format.RGB)
+        if frame.wanted is not None and not frame.wanted.blocks.any():
+            return replace(frame, halftoning=None)
+        result = self._restorer.restore(frame)
+        if self.strength == 1:
+            return result
+        planes = [
+            np.rint(given + np.float32(self.strength) * (np.int16(tones) - given)).astype(np.uint8)
+            for given, tones in zip(frame.planes, result.planes, strict=True)
+        ]
+        return replace(result, planes=tuple(planes))
 
     def report(self) -> dict[str, Any]:
         return {"found": self._restorer.found, "method": self._restorer.method_used}
@@ -104,3 +127,34 @@ class InverseHalftone(Node):
                     f" leave it out, or choose {takers[-1]}"
                 )
         return settings
+
+
+class DitherMask(Sink):
+    """Write where `inverse-halftone` found dither, in white. Without a path, do nothing."""
+
+    name = "dither-mask"
+
+    path = options.path("the image or video to write")
+
+    def open(self, clip: Clip) -> None:
+        if self.path is not None:
+            super().open(
+                replace(clip, format=Format.GREY, has_alpha=False, origin=None, sample=None)
+            )
+
+    def run(self, frames: Iterator[Frame]) -> Iterator[Any]:
+        if self.path is None:
+            return (None for _ in frames)
+        return super().run(map(self._mask_of, frames))
+
+    def commit(self) -> None:
+        if self.path is not None:
+            super().commit()
+
+    @staticmethod
+    def _mask_of(frame: Frame) -> Frame:
+        if frame.undithered is None:
+            raise StreamditherError(
+                "this method treats every pixel alike, so it has no mask; choose auto or blind"
+            )
+        return Frame((frame.undithered,), Format.GREY, frame.number, frame.time, frame.duration)

@@ -1,4 +1,4 @@
-"""Undithers the frames of a clip: examines each, picks a method, and runs it on every channel."""
+"""Runs a method that works on one plane of dots, after finding out what it must be told."""
 
 import logging
 from collections import defaultdict
@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from streamdither.frame import Format, Frame, Mask, Plane
+from streamdither.frame import Frame, Mask, Plane
 from streamdither.inverse.detection.detector import Detector, Finding, declared
-from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.holes import blanked, patched
+from streamdither.inverse.halftone import KnownDither
+from streamdither.inverse.holes import blanked, lost_dots, patched
 from streamdither.inverse.methods import function_of
 from streamdither.inverse.steadier import Steadier
-from streamdither.picture.convert import convert
 from streamdither.scanline.jit import kernel
 
 log = logging.getLogger(__name__)
@@ -21,7 +20,7 @@ log = logging.getLogger(__name__)
 NEUTRAL_SPREAD = 4  # chroma that varies no more than this holds coding noise, not dots
 
 
-class Restorer:
+class PlaneRestorer:
     def __init__(
         self,
         method: str,
@@ -32,8 +31,8 @@ class Restorer:
         linear: bool,
         reach: float | None,
     ) -> None:
-        self._method, self._settings, self._reach = method, settings, reach
-        self._still, self._steady, self._linear = still, steady and not still, linear
+        self._method, self.settings, self.reach = method, settings, reach
+        self._still, self.steady, self.linear = still, steady and not still, linear
         self._detectors: dict[int, Detector] = defaultdict(Detector)
         self._steadiers: dict[tuple[int, int], Steadier] = defaultdict(Steadier)
         self._noted: set[str] = set()
@@ -41,56 +40,40 @@ class Restorer:
         self.method_used: str | None = None
 
     def restore(self, frame: Frame) -> Frame:
-        if frame.format is Format.INDEXED:
-            frame = convert(frame, Format.RGB)
-        if frame.wanted is not None and not frame.wanted.blocks.any():
-            return replace(frame, halftoning=None)
         planes = list(frame.planes)
-        dithered = frame.halftoning is not None or _is_damaged(frame)
         for number, samples in enumerate(frame.planes):
-            lost = _lost(frame, number)
+            lost = lost_dots(frame, number)
             if lost is not None:
                 samples = blanked(samples, lost)
             if number and frame.halftoning is None and np.ptp(samples) <= NEUTRAL_SPREAD:
                 continue
-            finding = self._examine(frame, number, samples, dithered)
+            finding = self._examine(frame, number, samples)
             method = self._choose(finding)
             if number == 0:
                 self._note(frame, finding, method)
-            if method is None:
-                break
             planes[number] = self._restored(frame, number, finding, method, lost)
-            dithered = True  # the chroma follows the luma
         return replace(frame, planes=tuple(planes), halftoning=None)
 
-    def _examine(self, frame: Frame, number: int, samples: Plane, dithered: bool) -> Finding:
-        told = frame.halftoning if samples.ndim == 2 and not self._linear else None
+    def _examine(self, frame: Frame, number: int, samples: Plane) -> Finding:
+        told = frame.halftoning if samples.ndim == 2 and not self.linear else None
         finding = declared(samples, told) if told else None
-        return finding or self._detectors[number].examine(samples, dithered)
+        return finding or self._detectors[number].examine(samples)
 
-    def _choose(self, finding: Finding) -> str | None:
+    def _choose(self, finding: Finding) -> str:
         if finding.kind == "screen" and self._method in ("auto", "adaptive", "network"):
             return "fourier"  # the learned methods would take such large dots for detail
         if self._method != "auto":
             return self._method
-        if finding.kind == "none":
-            return None
         return "network" if self._still else "adaptive"
 
-    def _note(self, frame: Frame, finding: Finding, method: str | None) -> None:
+    def _note(self, frame: Frame, finding: Finding, method: str) -> None:
         """Say what was picked, once for each kind of picture in the clip."""
-        if method or not self.method_used:
-            self.found, self.method_used = finding.description, method
+        self.found, self.method_used = finding.description, method
         if method == self._method or frame.halftoning or finding.kind in self._noted:
             return
         self._noted.add(finding.kind)
         place = "" if self._still else f" in frame {frame.number}"
-        if method:
-            log.info("found %s%s; undithering with %s", finding.description, place, method)
-        else:
-            log.warning(
-                "found no dither%s, so it is left alone; name a method to filter it anyway", place
-            )
+        log.info("found %s%s; undithering with %s", finding.description, place, method)
 
     def _restored(
         self, frame: Frame, number: int, finding: Finding, method: str, lost: Mask | None
@@ -109,17 +92,19 @@ class Restorer:
             if halftone.step:
                 whole = halftone if lost is None else patched(halftone, lost)
                 tones = self._run(method, whole, finding, wanted)
-                if self._reach is not None:
-                    tones = _within(tones, whole.dots, round(self._reach * whole.step))
-                if self._steady and frame.wanted is None:
+                if self.reach is not None:
+                    tones = within(tones, whole.dots, round(self.reach * whole.step))
+                if self.steady and frame.wanted is None:
                     tones = self._steadiers[number, index].steadied(tones, halftone.step)
-            parts.append(channel.restored(tones, self._linear))
+            parts.append(channel.restored(tones, self.linear))
         result = parts[0] if len(parts) == 1 else np.dstack(parts)
         if grid is not None:
             result = grid.enlarged(result)
         return result if result.ndim == samples.ndim else np.dstack([result] * 3)
 
-    def _run(self, method: str, halftone: Halftone, finding: Finding, wanted: Mask | None) -> Plane:
+    def _run(
+        self, method: str, halftone: KnownDither, finding: Finding, wanted: Mask | None
+    ) -> Plane:
         function = function_of(method)
         if method == "adaptive":
             return function(halftone, wanted)
@@ -132,10 +117,10 @@ class Restorer:
             suited["matrix"] = "jarvis-judice-ninke"
         elif method == "fourier" and finding.peaks:
             suited["peaks"] = finding.peaks
-        return function(halftone.dots, **suited | self._settings)
+        return function(halftone.dots, **suited | self.settings)
 
 
-def _within(tones: Plane, dots: Plane, distance: int) -> Plane:
+def within(tones: Plane, dots: Plane, distance: int) -> Plane:
     held = np.empty(tones.shape, np.uint8)
     _hold(tones.ravel(), dots.ravel(), np.int16(min(distance, 255)), held.ravel())
     return held
@@ -146,18 +131,3 @@ def _hold(tones: Plane, dots: Plane, distance: np.int16, held: Plane) -> None:
     for at in range(len(held)):
         lowest, highest = np.int16(dots[at] - distance), np.int16(dots[at] + distance)
         held[at] = min(max(np.int16(tones[at]), lowest), highest)
-
-
-def _is_damaged(frame: Frame) -> bool:
-    return frame.damage is not None and bool(frame.damage.blocks.any())
-
-
-def _lost(frame: Frame, number: int) -> Mask | None:
-    """Where a plane's dots are unknown: damaged, or hidden by full transparency."""
-    shape, subsampling = frame.planes[number].shape, frame.subsampling(number)
-    masks = []
-    if frame.damage is not None and _is_damaged(frame):
-        masks.append(frame.damage.pixels(shape, subsampling))
-    if frame.alpha is not None and not frame.alpha.all():
-        masks.append(frame.alpha[::subsampling, ::subsampling] == 0)
-    return np.logical_or.reduce(masks) if masks else None

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
-from streamdither.frame import Clip, Frame, Plane
+from numpy.typing import NDArray
+
+from streamdither.frame import Clip, Frame
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ class Orientation:
     def apply(self, frame: Frame) -> Frame:
         if self == Orientation():
             return frame
-        alpha = None if frame.alpha is None else self._turn(frame.alpha)
-        planes = tuple(map(self._turn, frame.planes))
+        alpha = None if frame.alpha is None else self.turn(frame.alpha)
+        planes = tuple(map(self.turn, frame.planes))
         return replace(frame, planes=planes, alpha=alpha, damage=None, wanted=None)
 
     def describe(self, clip: Clip) -> Clip:
@@ -43,6 +45,10 @@ class Orientation:
             dpi=clip.dpi and float(clip.dpi * clip.pixel_aspect),
         )
 
-    def _turn(self, plane: Plane) -> Plane:
+    @property
+    def inverse(self) -> "Orientation":
+        return Orientation(True, self.upside_down, self.mirrored) if self.transposed else self
+
+    def turn(self, plane: NDArray[Any]) -> NDArray[Any]:
         plane = plane.swapaxes(0, 1) if self.transposed else plane
         return plane[:: -1 if self.upside_down else 1, :: -1 if self.mirrored else 1].copy()

@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdither import halftone, inverse_halftone
 from streamdither.halftoning.ordered.masks import named_mask
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned import adaptive as module
 from streamdither.inverse.learned.adaptive import Table, adaptive, filtered, unmasked
 from streamdither.inverse.learned.stored import learned
@@ -53,7 +53,7 @@ def test_the_kernel_equals_its_plain_reference(shape):
 
 def test_unmasking_equals_its_plain_reference():
     dots, guess = np.random.default_rng(0).integers(256, size=(2, 19, 37), dtype=np.uint8)
-    ordered = Halftone(dots, "bayer", 85, BAYER)
+    ordered = KnownDither(dots, "bayer", 85, BAYER)
     highest, doubt = dots + 85 * ordered.thresholds().astype(float), 85 * module.DOUBT[1]
     up, down = (
         np.clip(gap + doubt, 0, 2 * doubt) for gap in (highest - 85 - guess, guess - highest)
@@ -91,12 +91,12 @@ def test_wanted_pixels_are_those_of_the_whole_picture(grey, mask):
     dots = halftone(wide, "floyd-steinberg" if mask is None else "bayer-8")
     wanted = np.zeros(dots.shape, bool)
     wanted[50:60, 235:245] = wanted[-1, -1] = True
-    dithered = Halftone(dots, "floyd-steinberg" if mask is None else "bayer", 255, mask)
+    dithered = KnownDither(dots, "floyd-steinberg" if mask is None else "bayer", 255, mask)
     assert np.array_equal(adaptive(dithered, wanted)[wanted], adaptive(dithered)[wanted])
 
 
 def test_the_height_of_bands_changes_nothing(grey, monkeypatch):
-    ordered = Halftone(halftone(grey, "bayer-8"), "bayer", 255, BAYER)
+    ordered = KnownDither(halftone(grey, "bayer-8"), "bayer", 255, BAYER)
     whole = adaptive(ordered)
     monkeypatch.setattr(module, "BAND_ROWS", 21)
     assert np.array_equal(adaptive(ordered), whole)

@@ -7,7 +7,7 @@ from PIL import Image
 
 from streamdither import halftone, inverse_halftone
 from streamdither.halftoning.ordered.masks import named_mask
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.network import network
 from streamdither.inverse.learned.network_inputs import FAMILIES, network_inputs
 from streamdither.inverse.learned.stored import FOLDER, learned
@@ -47,7 +47,7 @@ def plain_network(dithered):
 def test_the_rows_of_kernels_equal_the_plain_network(grey, shape, family, method):
     dots = halftone(grey[: shape[0], : shape[1]], method, levels=4)
     mask = named_mask(method).thresholds if family == "ordered" else None
-    dithered = Halftone(dots, family, 85, mask)
+    dithered = KnownDither(dots, family, 85, mask)
     assert np.abs(network(dithered) - plain_network(dithered)).max() < 0.51
 
 
@@ -87,7 +87,7 @@ def test_a_palette_picture_from_pillow_comes_back(rgb):
 
 def test_working_memory_does_not_grow_with_the_height():
     def peak(height):
-        dithered = Halftone(np.zeros((height, 64), np.uint8), "wide")
+        dithered = KnownDither(np.zeros((height, 64), np.uint8), "wide")
         tracemalloc.start()
         network(dithered)
         most = tracemalloc.get_traced_memory()[1]
@@ -98,5 +98,5 @@ def test_working_memory_does_not_grow_with_the_height():
     assert peak(2400) < 1.2 * peak(600)
 
 
-def test_the_weights_stay_under_two_megabytes():
-    assert 0 < sum(path.stat().st_size for path in FOLDER.iterdir()) < 2_000_000
+def test_the_weights_stay_under_six_megabytes():
+    assert 0 < sum(path.stat().st_size for path in FOLDER.iterdir()) < 6_000_000

@@ -1,4 +1,3 @@
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from streamdither.picture.convert import convert
 
 def undithered(frames, **options):
     node = InverseHalftone(**options)
-    node.open(Clip(frames[0].width, frames[0].height, frames[0].format))
+    node.open(Clip(frames[0].width, frames[0].height, frames[0].format, live=True))
     return [node.process(frame) for frame in frames]
 
 
@@ -72,21 +71,6 @@ def test_the_command_has_a_flag_for_every_option():
 def test_mistakes_are_named(options, message):
     with pytest.raises(StreamditherError, match=message):
         inverse_halftone(np.zeros((8, 8), np.uint8), **options)
-
-
-def test_a_photograph_is_left_alone_with_a_note(rgb, caplog):
-    result = inverse_halftone(rgb)
-    assert np.array_equal(result, rgb)
-    assert not np.shares_memory(result, rgb)
-    assert "found no dither" in caplog.text
-
-
-def test_auto_says_what_it_found_once(grey, caplog):
-    caplog.set_level(logging.INFO, "streamdither")
-    undithered([Frame((halftone(grey, "bayer-4"),), Format.GREY)] * 3)
-    assert caplog.messages == [
-        "found Bayer dither with a period of 4, to 2 levels in frame 0; undithering with adaptive"
-    ]
 
 
 def test_two_colours_come_back_as_their_mixtures(grey):
@@ -226,6 +210,6 @@ def test_the_command_undithers_a_gif(command, rgb, tmp_path):
     picture = Image.fromarray(rgb)
     picture.quantize(palette=picture.quantize(16)).save(tmp_path / "dots.gif")
     done = command("undither", tmp_path / "dots.gif", tmp_path / "tones.png")
-    assert "found dither to 16 colours; undithering with network" in done.stderr
+    assert "found dither; undithering with blind" in done.stderr
     expected = inverse_halftone(Image.open(tmp_path / "dots.gif"))
     assert np.array_equal(Image.open(tmp_path / "tones.png"), expected)

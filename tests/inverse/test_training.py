@@ -1,14 +1,15 @@
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
 
-from streamdither import halftone
-from streamdither.inverse.halftone import Halftone
-from streamdither.inverse.learned import network
+from streamdither.halftoning.ordered.masks import named_mask
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.adaptive import filtered
-from streamdither.metrics.psnr import psnr
+from streamdither.inverse.learned.blind import blind
+from streamdither.inverse.learned.network import network
+from streamdither.inverse.methods import BLIND
 
 
 @pytest.fixture
@@ -32,25 +33,24 @@ def test_the_detectors_fit_separates_kinds(script):
     assert np.array_equal((shares @ trainer.fit(shares, kinds)).argmax(axis=1), kinds)
 
 
-def test_a_seeded_network_runs_in_the_product_as_in_training(
-    script, rgb, grey, tmp_path, monkeypatch
-):
-    pytest.importorskip("torch")
-    trainer, photographs = script("train_network"), [Image.fromarray(rgb)]
-    monkeypatch.setattr(trainer, "held_out_psnr", lambda *_: 0)
-    one, other = (
-        trainer.train_network("bayer-network", photographs, photographs, 2, 7, tmp_path / name)
-        for name in "ab"
-    )
-    arrays = trainer.exported(one)
-    assert all(
-        np.array_equal(arrays[name], array) for name, array in trainer.exported(other).items()
-    )
+@pytest.fixture(scope="module")
+def recorded():
+    """What scripts/training/record_outputs.py got from PyTorch."""
+    with np.load(Path(__file__).with_name("pytorch_outputs.npz")) as arrays:
+        return dict(arrays)
 
-    dots = halftone(grey[:64, :64])
-    blank, planes = np.zeros(dots.shape, np.float32), dots.astype(np.float32) / 255
-    tones, _ = trainer.errors_and_scales(one, [trainer.Example(blank, planes, blank + 1)], ["wide"])
-    monkeypatch.setattr(network, "learned", lambda _: arrays)
-    monkeypatch.setattr(network, "_layers", network._layers.__wrapped__)
-    expected = np.rint(255 * tones[0].detach().numpy().clip(0, 1)).astype(np.uint8)
-    assert psnr(expected, network.network(Halftone(dots, "wide"))) > 50
+
+@pytest.mark.parametrize("name", ["network", "bayer-network"])
+def test_an_exact_network_runs_in_the_product_as_in_training(recorded, name):
+    dots, expected = recorded[f"{name}.dots"], recorded[f"{name}.tones"]
+    dither = KnownDither(dots, "wide")
+    if name == "bayer-network":
+        dither = KnownDither(dots, "bayer", mask=named_mask("bayer-8").thresholds)
+    assert np.abs(network(dither) - expected.astype(int)).max() <= 1
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_a_blind_network_runs_in_the_product_as_in_training(recorded, name):
+    estimate = blind(recorded[f"{name}.dots"], recorded[f"{name}.history"], name)
+    assert np.abs(estimate.tones - recorded[f"{name}.tones"].astype(int)).max() <= 1
+    assert np.abs(estimate.chances - recorded[f"{name}.chances"].astype(int)).max() <= 2

@@ -1,1 +1,1 @@
-"""Finds out whether a picture is dithered, and how."""
+"""Finds out how a picture was dithered."""

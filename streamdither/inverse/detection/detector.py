@@ -1,4 +1,4 @@
-"""Works out whether a picture is dithered, and how."""
+"""Works out how a picture was dithered, for the methods that must be told."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -17,12 +17,12 @@ from streamdither.inverse.detection.ordered_mask import (
     find_period,
 )
 from streamdither.inverse.detection.patterns import KINDS, log_odds
-from streamdither.inverse.detection.tones import Channel, Tones, find_tones
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.detection.tones import DotPlane, Tones, find_tones
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.network_inputs import Floats
 from streamdither.inverse.published.screen_peaks import Peak, is_screen, screen_peaks
 
-Kind = Literal["none", "diffusion", "ordered", "palette", "screen"]
+Kind = Literal["diffusion", "ordered", "palette", "screen"]
 
 MATRIX_NAMES = {
     "floyd-steinberg": "error diffusion like Floyd-Steinberg",
@@ -52,8 +52,8 @@ FAINTEST_SCREEN = 6  # in grey levels; windows and grilles in photographs make f
 class Finding:
     kind: Kind
     description: str
-    channels: list[Channel]
-    halftones: list[Halftone]  # one for each channel
+    channels: list[DotPlane]
+    halftones: list[KnownDither]  # one for each channel
     grid: DotGrid | None = None
     peaks: list[Peak] = field(default_factory=list)
 
@@ -63,13 +63,13 @@ def declared(plane: Plane, halftoning: Halftoning) -> Finding | None:
     method, step = halftoning.method, 255 / (halftoning.levels - 1)
     if halftoning.dot_size > 1 or method not in (*FIXED_MASKS, *METHOD_FAMILIES):
         return None
-    description, channels = f"{method} to {halftoning.levels} levels", [Channel(plane, step)]
+    description, channels = f"{method} to {halftoning.levels} levels", [DotPlane(plane, step)]
     if method in METHOD_FAMILIES:
         return Finding(
-            "diffusion", description, channels, [Halftone(plane, METHOD_FAMILIES[method], step)]
+            "diffusion", description, channels, [KnownDither(plane, METHOD_FAMILIES[method], step)]
         )
     family = "bayer" if method in BAYER_SIDES else "ordered"
-    halftone = Halftone(plane, family, step, named_mask(method).thresholds)
+    halftone = KnownDither(plane, family, step, named_mask(method).thresholds)
     return Finding("ordered", description, channels, [halftone])
 
 
@@ -81,27 +81,31 @@ class Detector:
         self._peaks: list[Peak] = []
         self._frames_to_next_search = 0
 
-    def examine(self, samples: Plane, dithered: bool = False) -> Finding:
-        """Of a grey or RGB picture. It may be known already that it is `dithered`."""
+    def examine(self, samples: Plane) -> Finding:
+        """Of a grey or RGB picture that is taken to be dithered throughout."""
         tones = find_tones(samples)
         if not tones.busiest.step:
-            return _finding("diffusion" if dithered else "none", "one flat tone", tones)
+            return _finding("diffusion", "one flat tone", tones)
         if grid := find_grid(tones.busiest.dots):
             tones = tones.shrunk(grid.shrunk)
         chances = self._chances(tones)
         if tones.levels and (ordered := _ordered(tones, chances, grid)):
             return (ordered.kind == "screen" and self._screen(samples)) or ordered
-        # Without levels or a palette, dither cannot be told from grain, which must be left alone.
         continuous = not (tones.levels or tones.colours)
-        dithered = dithered or (not continuous and chances["none"] < 0.5)
-        if (continuous or not dithered) and (screen := self._screen(samples)):
+        if (continuous or chances["none"] >= 0.5) and (screen := self._screen(samples)):
             return screen
-        if not dithered:
-            return _finding("none", "no dither", tones, grid)
         if tones.levels:
             return _diffused(tones, chances, grid)
-        colours = f"{tones.colours} colours" if tones.colours else "a palette, since blurred"
-        return _finding("palette", f"dither to {colours}", tones, grid)
+        description = f"dither to {tones.colours} colours" if tones.colours else "continuous tones"
+        return _finding("palette", description, tones, grid)
+
+    def examine_dots(self, dots: Plane) -> Finding | None:
+        """Of black and white dots, one to a pixel. Coarse or irregular clusters give None."""
+        tones = Tones([DotPlane(dots, 255, np.array([0, 255], np.uint8))])
+        chances = self._chances(tones)
+        if ordered := _ordered(tones, chances, None):
+            return ordered if ordered.kind == "ordered" else None
+        return _diffused(tones, chances, None) if chances["none"] < 0.5 else None
 
     def _chances(self, tones: Tones) -> dict[str, float]:
         odds = log_odds(tones.busiest.dots, two_levels=tones.levels == 2)
@@ -126,8 +130,8 @@ class Detector:
         description = (
             f"a printer's screen, its dots {1 / self._peaks[0].frequency:.1f} pixels apart"
         )
-        channels = [Channel(plane, 255) for plane in planes]
-        halftones = [Halftone(plane, "unknown") for plane in planes]
+        channels = [DotPlane(plane, 255) for plane in planes]
+        halftones = [KnownDither(plane, "unknown") for plane in planes]
         return Finding("screen", description, channels, halftones, peaks=self._peaks)
 
 
@@ -178,14 +182,16 @@ def _finding(
     halftones = []
     for number, channel in enumerate(tones.channels):
         if channel.levels is None:
-            halftones.append(Halftone(channel.dots, "palette", channel.step, steps=tones.steps))
+            halftones.append(KnownDither(channel.dots, "palette", channel.step, steps=tones.steps))
         elif masks:
             thresholds, is_bayer = masks[number]
             halftones.append(
-                Halftone(channel.dots, "bayer" if is_bayer else "ordered", channel.step, thresholds)
+                KnownDither(
+                    channel.dots, "bayer" if is_bayer else "ordered", channel.step, thresholds
+                )
             )
         else:
-            halftones.append(Halftone(channel.dots, family, channel.step))
+            halftones.append(KnownDither(channel.dots, family, channel.step))
     if grid:
         description += f", in dots of {grid.across.pitch:.3g} pixels"
     return Finding(kind, description, tones.channels, halftones, grid)

@@ -18,7 +18,7 @@ LEAST_AGREEMENT = 0.97
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class GridLines:
     edges: Indices  # where each dot starts, and where the last one ends
     pitch: float
 
@@ -36,12 +36,16 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class DotGrid:
-    down: Axis
-    across: Axis
+    down: GridLines
+    across: GridLines
 
     def shrunk(self, samples: NDArray[Any]) -> NDArray[Any]:
         """One pixel for each dot."""
         return samples.take(self.down.centres, axis=0).take(self.across.centres, axis=1)
+
+    def repeated(self, samples: NDArray[Any]) -> NDArray[Any]:
+        """Back to the picture's size, in blocks as it came."""
+        return samples.repeat(np.diff(self.across.edges), 1).repeat(np.diff(self.down.edges), 0)
 
     def enlarged(self, samples: Plane) -> Plane:
         """Smoothly back to the picture's size."""
@@ -57,11 +61,10 @@ def find_grid(dots: Plane) -> DotGrid | None:
     if not (across := _axis(dots)) or not (down := _axis(dots.T)):
         return None
     grid = DotGrid(down, across)
-    blocks = grid.shrunk(dots).repeat(np.diff(across.edges), 1).repeat(np.diff(down.edges), 0)
-    return grid if np.mean(blocks == dots) >= LEAST_AGREEMENT else None
+    return grid if np.mean(grid.repeated(grid.shrunk(dots)) == dots) >= LEAST_AGREEMENT else None
 
 
-def _axis(dots: Plane) -> Axis | None:
+def _axis(dots: Plane) -> GridLines | None:
     """The dots along the rows, if they are wider than a pixel."""
     lines, length = dots[:: len(dots) // SAMPLED_LINES | 1], dots.shape[1]
     if length <= FEWEST_DOTS:
@@ -82,4 +85,4 @@ def _axis(dots: Plane) -> Axis | None:
     counted = np.cumsum([0, *np.maximum(np.rint(gaps / pitch), 1)])
     between = np.interp(np.arange(counted[-1]), counted, edges)
     every_edge = np.concatenate([[0], before, between, after, [length]])
-    return Axis(np.unique(np.rint(every_edge).astype(np.intp)), pitch)
+    return GridLines(np.unique(np.rint(every_edge).astype(np.intp)), pitch)

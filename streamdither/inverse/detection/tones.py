@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
-from streamdither.frame import Format, Frame, Plane
-from streamdither.inverse.learned.network_inputs import palette_steps
+from streamdither.frame import Format, Frame, Mask, Plane
+from streamdither.inverse.learned.network_inputs import Floats, palette_steps
 from streamdither.picture.light import to_light
 from streamdither.picture.palette import indexed
 from streamdither.picture.samples import look_up
@@ -23,11 +24,17 @@ LEAST_SHARE_OF_CUBE = 0.3  # of all the mixtures of its channels' levels; less m
 RANGES = ((0, 255), (16, 235))
 MOST_NOISY_LEVELS = 8
 MOST_NOISE = 0.1  # mean distance from a level, in steps; tones spread evenly give a quarter
+LEAST_NOISY_RANGE = 60  # a picture that fades out lies near black without being dots
 SAMPLED_ROWS = 64
+
+# Two colours are proved when hardly a pixel lies further than this share of their gap from both.
+NEAR_A_COLOUR = 0.35
+MOST_OTHERS = 0.03
+SAMPLED_SIDE = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class DotPlane:
     """A plane of dots. Even levels are stretched to run from 0 to 255."""
 
     dots: Plane
@@ -49,7 +56,7 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Tones:
-    channels: list[Channel]
+    channels: list[DotPlane]
     colours: int | None = None  # how many, for a palette
     steps: Plane | None = None  # for a palette, each dot's own step
 
@@ -58,7 +65,7 @@ class Tones:
         return Tones(channels, self.colours, None if self.steps is None else shrink(self.steps))
 
     @cached_property
-    def busiest(self) -> Channel:
+    def busiest(self) -> DotPlane:
         if len(self.channels) == 1:
             return self.channels[0]
         return max(self.channels, key=lambda channel: float(_some_rows(channel.dots).std()))
@@ -68,6 +75,50 @@ class Tones:
         """How many the busiest channel has, if they are evenly spaced."""
         levels = self.busiest.levels
         return None if levels is None else len(levels)
+
+
+class TwoColours(NamedTuple):
+    dots: Plane  # 0 for the dark colour, and 255 for the light
+    others: Mask  # pixels that are neither
+    dark: Floats
+    light: Floats
+
+
+def two_colours(picture: Plane, inside: Mask) -> TwoColours | None:
+    """If an RGB picture has only two there, exactly or through a codec's noise."""
+    some = np.s_[:: len(inside) // SAMPLED_SIDE | 1, :: inside.shape[1] // SAMPLED_SIDE | 1]
+    sample = picture[some][inside[some]].astype(np.float32)
+    if not len(sample):
+        return None
+    brightness = sample.sum(axis=1)
+    is_light = brightness > np.quantile(brightness, (0.01, 0.99)).mean()
+    if is_light.all() or not is_light.any():
+        return None
+    dark, light = (np.median(sample[part], axis=0) for part in (~is_light, is_light))
+    gap = np.abs(light - dark).max()
+    distances = np.minimum(*(np.abs(sample - each).max(axis=1) for each in (dark, light)))
+    is_exact = np.mean(distances > 0) < MOST_OTHERS
+    # Noise is clipped at black and white, which are then the colours. It thins out with distance.
+    is_coded = gap > 200 and np.mean(distances > NEAR_A_COLOUR * gap) < MOST_OTHERS / 3
+    if not (is_exact or is_coded):
+        return None
+    if not is_exact and gap > 235:
+        dark, light = np.zeros(3, np.float32), np.full(3, 255, np.float32)
+    dots, others = np.empty(inside.shape, np.uint8), np.empty(inside.shape, np.bool_)
+    colours = np.array([dark, light], np.int16)
+    _nearer(np.ascontiguousarray(picture), colours, 0 if is_exact else int(gap / 2), dots, others)
+    return TwoColours(dots, others, dark, light)
+
+
+@kernel
+def _nearer(picture: Plane, colours: np.ndarray, slack: int, dots: Plane, others: Mask) -> None:
+    (dark_red, dark_green, dark_blue), (pale_red, pale_green, pale_blue) = colours[0], colours[1]
+    samples, marks, strays = picture.reshape(-1), dots.reshape(-1), others.reshape(-1)
+    for at in range(len(marks)):
+        red, green, blue = samples[3 * at], samples[3 * at + 1], samples[3 * at + 2]
+        to_dark = max(abs(red - dark_red), abs(green - dark_green), abs(blue - dark_blue))
+        to_pale = max(abs(red - pale_red), abs(green - pale_green), abs(blue - pale_blue))
+        marks[at], strays[at] = 255 * (to_pale < to_dark), min(to_dark, to_pale) > slack
 
 
 def find_tones(samples: Plane) -> Tones:
@@ -88,7 +139,7 @@ def find_tones(samples: Plane) -> Tones:
     if few is not None and palette is not None and len(palette) == 2:
         darker_first = np.argsort(palette.sum(axis=1))
         dots = look_up(few.planes[0], np.resize(255 * darker_first, 256).astype(np.uint8))
-        return Tones([Channel(dots, 255, palette[darker_first])])
+        return Tones([DotPlane(dots, 255, palette[darker_first])])
     channels = [channel for plane in planes if (channel := _levelled(plane, _values(plane)))]
     cube = prod(len(channel.levels) for channel in channels if channel.levels is not None)
     if len(channels) == 3 and (palette is None or len(palette) >= LEAST_SHARE_OF_CUBE * cube):
@@ -98,13 +149,28 @@ def find_tones(samples: Plane) -> Tones:
     return Tones([_continuous(plane) for plane in planes])
 
 
-def _levelled(plane: Plane, values: Plane) -> Channel | None:
-    if len(values) == 1:
-        return Channel(plane, 0, np.array([0, 255], np.uint8))
+def has_even_levels(plane: Plane) -> bool:
+    """A few, well apart, as dither leaves them and a dull picture does not."""
+    values = _values(plane)
+    return len(values) > 1 and _are_even(values) and int(np.diff(values).min()) > 2 * LEVEL_SLACK
+
+
+def _are_even(values: Plane) -> bool:
     even = np.linspace(values[0], values[-1], len(values))
-    if len(values) <= MOST_LEVELS and np.abs(values - even).max() <= LEVEL_SLACK:
+    return len(values) <= MOST_LEVELS and bool(np.abs(values - even).max() <= LEVEL_SLACK)
+
+
+def _levelled(plane: Plane, values: Plane) -> DotPlane | None:
+    if len(values) == 1:
+        return DotPlane(plane, 0, np.array([0, 255], np.uint8))
+    if _are_even(values):
         return _stretched(plane, values, values, _ranks(values))
-    shares = np.bincount(_some_rows(plane).ravel(), minlength=256) / _some_rows(plane).size
+    # A flat ground lies on a level too, and says nothing of the rest.
+    rows = _some_rows(plane)
+    busy = rows[:, 1:][rows[:, 1:] != rows[:, :-1]]
+    if not busy.size or np.ptp(busy) < LEAST_NOISY_RANGE:
+        return None
+    shares = np.bincount(busy, minlength=256) / busy.size
     for count in range(2, MOST_NOISY_LEVELS + 1 if len(values) > 2 * MOST_NOISY_LEVELS else 0):
         places = [(BYTES - low) * (count - 1) / (high - low) for low, high in RANGES]
         nearest = [np.rint(place).clip(0, count - 1) for place in places]
@@ -116,26 +182,26 @@ def _levelled(plane: Plane, values: Plane) -> Channel | None:
     return None
 
 
-def _stretched(plane: Plane, values: Plane, levels: Plane, ranks: np.ndarray) -> Channel:
+def _stretched(plane: Plane, values: Plane, levels: Plane, ranks: np.ndarray) -> DotPlane:
     step = 255 / (len(levels) - 1)
     unchanged = np.array_equal(np.rint(ranks[values] * step), values)
-    return Channel(plane if unchanged else _through(ranks * step, plane), step, levels)
+    return DotPlane(plane if unchanged else _through(ranks * step, plane), step, levels)
 
 
 def _palette(planes: list[Plane], indices: Plane, palette: Plane) -> Tones:
     table = np.rint(255 * palette_steps(palette)).astype(np.uint8)
     steps = look_up(indices, np.resize(table, 256))
     step = float(_some_rows(steps).mean())
-    return Tones([Channel(plane, step) for plane in planes], len(palette), steps)
+    return Tones([DotPlane(plane, step) for plane in planes], len(palette), steps)
 
 
-def _continuous(plane: Plane) -> Channel:
+def _continuous(plane: Plane) -> DotPlane:
     """Resampled or coded dots have no levels left, so their step is judged by their jumps."""
     jumps = np.abs(np.diff(_some_rows(plane).astype(np.int16), prepend=plane[0, 0]))
-    return Channel(plane, float(np.clip(np.quantile(jumps, 0.8), 4, 255)))
+    return DotPlane(plane, float(np.clip(np.quantile(jumps, 0.8), 4, 255)))
 
 
-def _some_rows(plane: Plane) -> Plane:
+def _some_rows(plane: np.ndarray) -> np.ndarray:
     return plane[:: len(plane) // SAMPLED_ROWS | 1]  # an odd stride meets every row of a mask
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamdither.frame import Mask, Plane
 from streamdither.inverse.gaussian import gaussian
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.network_inputs import Floats
 from streamdither.inverse.learned.stored import aligned, learned
 from streamdither.inverse.learned.structure import (
@@ -19,6 +19,7 @@ from streamdither.inverse.learned.structure import (
     measure,
     workspace,
 )
+from streamdither.picture.planes import MID_GREY
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import (
     Vector,
@@ -40,7 +41,6 @@ SIDE = 8  # of a filter, so that one column of its pixels fills 64 bits
 BEFORE = 4  # rows above the pixel, and columns to its left
 TAPS = SIDE * SIDE
 WEIGHT_BITS = 11
-MID_GREY = 128
 
 TILE_ROWS = 54
 TILE_STRIDE = 256  # with the margins; a tile's workspace stays in the second-level cache
@@ -72,7 +72,7 @@ class Table:
         return np.asarray(self.limits * float(step) ** powers, np.float32)
 
 
-def table_name(halftone: Halftone, number: int = 0) -> str:
+def table_name(halftone: KnownDither, number: int = 0) -> str:
     """The table for that pass over a halftone. With several levels, the matrix hardly matters."""
     if halftone.family == "palette":
         return "palette"
@@ -83,7 +83,7 @@ def table_name(halftone: Halftone, number: int = 0) -> str:
     return f"diffused{depth}" if depth else halftone.family
 
 
-def adaptive(halftone: Halftone, wanted: Mask | None = None) -> Plane:
+def adaptive(halftone: KnownDither, wanted: Mask | None = None) -> Plane:
     """Where `wanted` is false, the result is not worked out."""
     if halftone.mask is None:
         # Diffusion never moves a pixel by more than a step, but a palette may lack a colour.
@@ -99,7 +99,7 @@ def adaptive(halftone: Halftone, wanted: Mask | None = None) -> Plane:
     return out
 
 
-def unmasked(halftone: Halftone, guess: Plane | None) -> Plane:
+def unmasked(halftone: KnownDither, guess: Plane | None) -> Plane:
     """An ordered dither without its mask's pattern, so that one table serves any mask and phase.
 
     Each dot bounds the true tone. This is the guess, pushed wherever it is near or past a bound.

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import chain, product, repeat, starmap, tee
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
 from streamdither.halftoning.ordered.masks import named_mask
-from streamdither.inverse.halftone import Halftone
+from streamdither.inverse.halftone import KnownDither
+from streamdither.inverse.learned.layers import MARGINS, Layer, convolve, gated, layer_of
 from streamdither.inverse.learned.network_inputs import (
     BLUR_REACH,
     FAMILIES,
@@ -24,51 +25,20 @@ from streamdither.inverse.learned.network_inputs import (
     binomial_blur,
     network_inputs,
 )
-from streamdither.inverse.learned.stored import aligned, learned
-from streamdither.scanline.jit import kernel
-from streamdither.scanline.vector import Vector, lane, load, maximum, minimum, store
+from streamdither.inverse.learned.stored import learned
+from streamdither.picture.orientation import Orientation
 
-# Six pixels by sixteen channels of sums fit the registers of AVX2, AVX-512 and NEON alike.
-PIXELS = 6
-LANES = 16
 BAND_ROWS = 64
 
 Rows = Iterator[Floats]  # each (pixels, channels), with a blank pixel before and some after
 
 
-class Layer(NamedTuple):
-    weights: Floats  # (group of LANES outputs, row, column and input channel, output)
-    biases: Floats
-
-
-class Turn(NamedTuple):
-    """One of a rectangle's eight orientations."""
-
-    transposes: bool
-    down: int  # 1, or -1 to mirror
-    across: int
-
-    def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
-        mirrored = plane[:: self.down, :: self.across]
-        return mirrored.T if self.transposes else mirrored
-
-    def undo(self, plane: Plane) -> Plane:
-        return (plane.T if self.transposes else plane)[:: self.down, :: self.across]
-
-    def mask_of(self, halftone: Halftone) -> Floats:
-        """The mask as it lies from the corner of the turned picture."""
-        assert halftone.mask is not None
-        height, width = halftone.dots.shape
-        shift = -height * (self.down < 0), -width * (self.across < 0)
-        return self.apply(np.roll(halftone.mask, shift, (0, 1)))
-
-
-def network(halftone: Halftone) -> Plane:
+def network(halftone: KnownDither) -> Plane:
     if halftone.family != "bayer":
         return _inferred(halftone)
     # The Bayer network has seen its mask one way up only, so turn the picture to suit.
-    turn, (top, left) = _upright_bayer(halftone)
-    dots, mask = turn.apply(halftone.dots), turn.mask_of(halftone)
+    orientation, (top, left) = _upright_bayer(halftone)
+    dots, mask = orientation.turn(halftone.dots), _turned_mask(halftone, orientation)
     rows, columns = (
         np.arange(-pad, length) for pad, length in zip((top, left), dots.shape, strict=True)
     )
@@ -76,29 +46,37 @@ def network(halftone: Halftone) -> Plane:
         places[places < 0] += len(mask)  # the same cell of the mask, a period further in
     padded = dots.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
     tones = _inferred(replace(halftone, dots=padded, mask=np.roll(mask, (top, left), (0, 1))))
-    return np.ascontiguousarray(turn.undo(tones[top:, left:]))
+    return orientation.inverse.turn(tones[top:, left:])
 
 
-def _upright_bayer(halftone: Halftone) -> tuple[Turn, tuple[int, int]]:
+def _upright_bayer(halftone: KnownDither) -> tuple[Orientation, tuple[int, int]]:
     """The turn, and the margins to add, that give the usual mask an even phase."""
     assert halftone.mask is not None
     usual = named_mask(f"bayer-{len(halftone.mask)}").thresholds
-    for turn in starmap(Turn, product((False, True), (1, -1), (1, -1))):
-        mask = turn.mask_of(halftone)
+    for orientation in starmap(Orientation, product((False, True), repeat=3)):
+        mask = _turned_mask(halftone, orientation)
         top, left = divmod(int(mask.argmin()), len(mask))
         if np.array_equal(np.roll(mask, (-top, -left), (0, 1)), usual):
-            return turn, (top % 2, left % 2)
+            return orientation, (top % 2, left % 2)
     raise AssertionError("not one of Bayer's masks")
 
 
-def _inferred(halftone: Halftone) -> Plane:
+def _turned_mask(halftone: KnownDither, orientation: Orientation) -> Floats:
+    """As it lies from the corner of the turned picture, which whole periods do not change."""
+    assert halftone.mask is not None
+    side = len(halftone.mask)
+    tiled = np.pad(halftone.mask, [(0, length % side) for length in halftone.dots.shape], "wrap")
+    return orientation.turn(tiled)[:side, :side]
+
+
+def _inferred(halftone: KnownDither) -> Plane:
     height, width = halftone.dots.shape
     cells = (width + 1) // 2
     first, *middle, last = _layers(halftone.family)
     rows = _convolved(_input_rows(halftone), first, cells)
     for inner, outer in zip(middle[::2], middle[1::2], strict=True):
         rows, bypass = tee(rows)
-        rows = _convolved(map(_gated, _convolved(rows, inner, cells)), outer, cells)
+        rows = _convolved(map(gated, _convolved(rows, inner, cells)), outer, cells)
         rows = map(np.add, rows, bypass)
     corrections = _convolved(rows, last, cells)
 
@@ -113,7 +91,7 @@ def _inferred(halftone: Halftone) -> Plane:
     return out
 
 
-def _keep_black_and_white(halftone: Halftone, out: Plane) -> None:
+def _keep_black_and_white(halftone: KnownDither, out: Plane) -> None:
     """Paper and letterboxes stay pure, where the network would hedge by a level or two."""
     for band, own, place in halftone.bands(BAND_ROWS, REACH):
         mean = _from_0_to_1(band.dots)
@@ -124,18 +102,17 @@ def _keep_black_and_white(halftone: Halftone, out: Plane) -> None:
 
 @cache
 def _layers(family: str) -> list[Layer]:
-    arrays, layers = learned("bayer-network" if family == "bayer" else "network"), []
-    for number in range(len(arrays) // 2):
-        weights, biases = arrays[f"{number}.weights"], arrays[f"{number}.biases"]
-        blanks = -len(weights) % LANES
-        weights = np.pad(weights, ((0, blanks), (0, 0), (0, 0), (0, 0)))
-        grouped = weights.reshape(-1, LANES, *weights.shape[1:]).transpose(0, 3, 4, 2, 1)
-        own_biases = np.pad(biases[FAMILIES.index(family)], (0, blanks))
-        layers.append(Layer(aligned(grouped, np.float32), own_biases.astype(np.float32)))
-    return layers
+    arrays, row = (
+        learned("bayer-network" if family == "bayer" else "network"),
+        FAMILIES.index(family),
+    )
+    return [
+        layer_of(arrays[f"{number}.weights"], arrays[f"{number}.biases"][row])
+        for number in range(len(arrays) // 2)
+    ]
 
 
-def _prepared_bands(halftone: Halftone) -> Iterator[tuple[slice, list[Floats]]]:
+def _prepared_bands(halftone: KnownDither) -> Iterator[tuple[slice, list[Floats]]]:
     for band, own, place in halftone.bands(BAND_ROWS, REACH):
         steps = np.full(band.dots.shape, band.step) if band.steps is None else band.steps
         dots, steps = _from_0_to_1(band.dots), _from_0_to_1(steps)
@@ -147,13 +124,13 @@ def _from_0_to_1(plane: NDArray[Any]) -> Floats:
     return plane.astype(np.float32) / np.float32(255)
 
 
-def _input_rows(halftone: Halftone) -> Rows:
+def _input_rows(halftone: KnownDither) -> Rows:
     """The inputs with each 2x2 cell's pixels laid side by side as channels."""
     for _, (inputs, _, _) in _prepared_bands(halftone):
         height, width, planes = inputs.shape
         even = np.pad(inputs, ((0, height % 2), (0, width % 2), (0, 0)), mode="reflect")
         cells = even.reshape(len(even) // 2, 2, -1, 2, planes).transpose(0, 2, 4, 1, 3)
-        yield from np.pad(cells.reshape(len(cells), -1, 4 * planes), ((0, 0), (1, PIXELS), (0, 0)))
+        yield from np.pad(cells.reshape(len(cells), -1, 4 * planes), ((0, 0), MARGINS, (0, 0)))
 
 
 def _convolved(rows: Rows, layer: Layer, cells: int) -> Rows:
@@ -161,54 +138,6 @@ def _convolved(rows: Rows, layer: Layer, cells: int) -> Rows:
     above = blank = np.zeros_like(level)
     for below in chain(rows, repeat(blank, 1)):
         out = np.empty((len(level), len(layer.biases)), np.float32)
-        _convolve((above, level, below), layer.weights, layer.biases, out)
-        out[0] = out[cells + 1 :] = 0
+        convolve((above, level, below), layer, cells, out)
         yield out
         above, level = level, below
-
-
-@kernel
-def _gated(row: Floats) -> Floats:
-    """The first half of each pixel's channels, times the second half held between -1 and 1."""
-    gates = row.shape[1] // 2
-    out = np.empty((len(row), gates), np.float32)
-    for x in range(len(row)):
-        for channel in range(0, gates, LANES):
-            at = 2 * gates * x + channel
-            gate = minimum(maximum(load(row, at + gates, LANES), -1), 1)
-            store(out, gates * x + channel, load(row, at, LANES) * gate)
-    return out
-
-
-@kernel
-def _convolve(
-    rows: tuple[Floats, Floats, Floats],
-    weights: Floats,
-    biases: Floats,
-    out: Floats,
-) -> None:
-    """out[x] = biases + the sum over a 3x3 square of inputs times weights."""
-    inputs, outputs = rows[0].shape[1], len(biases)
-    span = 3 * inputs  # three neighbours' channels lie end to end
-    for group in range(outputs // LANES):
-        for x in range(0, len(out) - 1 - PIXELS, PIXELS):
-            a = b = c = d = e = f = load(biases, group * LANES, LANES)
-            for row in range(3):
-                line, first_tap = rows[row], (3 * group + row) * span
-                for tap in range(span):
-                    weight = load(weights, (first_tap + tap) * LANES, LANES)
-                    at = x * inputs + tap
-                    a += weight * _item(line, at)
-                    b += weight * _item(line, at + inputs)
-                    c += weight * _item(line, at + 2 * inputs)
-                    d += weight * _item(line, at + 3 * inputs)
-                    e += weight * _item(line, at + 4 * inputs)
-                    f += weight * _item(line, at + 5 * inputs)
-            for pixel, sums in enumerate((a, b, c, d, e, f)):
-                store(out, (x + 1 + pixel) * outputs + group * LANES, sums)
-
-
-@kernel(inline=True)
-def _item(line: Floats, position: int) -> Vector:
-    """An element, without the test for a negative index that `line[position]` would cost."""
-    return lane(load(line, position, 1), 0)

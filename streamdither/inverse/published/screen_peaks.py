@@ -36,7 +36,7 @@ def screen_peaks(plane: NDArray[np.uint8]) -> list[Peak]:
     """The peaks, strongest first, one for each opposite pair. Regular textures have peaks too."""
     if min(plane.shape) < SMALLEST_SIDE:
         return []
-    power, tiles = _mean_power(plane)
+    power, tiles = mean_power(plane)
     rows, columns = power.shape
     prominence = max(LEAST_PROMINENCE, CHANCE_PROMINENCE / tiles**0.5)
     summit = power >= np.maximum.reduce(
@@ -72,7 +72,7 @@ def is_screen(peaks: list[Peak]) -> bool:
     return False
 
 
-def _mean_power(plane: NDArray[np.uint8]) -> tuple[NDArray[np.float64], float]:
+def mean_power(plane: NDArray[np.uint8]) -> tuple[NDArray[np.float64], float]:
     """The squared amplitude of each wave, and how many tiles' worth of pixels went into it."""
     height, width = plane.shape
     rows, columns = (

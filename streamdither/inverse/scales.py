@@ -1,0 +1,112 @@
+"""Brings enlarged dots and coarse screens to a size that the networks know, and back."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from PIL import Image, ImageChops, ImageFilter
+
+from streamdither.frame import Plane
+from streamdither.inverse.detection.dot_grid import DotGrid, find_grid
+from streamdither.inverse.published.screen_peaks import mean_power
+
+COARSEST_PITCH, BEST_PITCH = 7.5, 5.5  # pixels between dots
+LONGEST_PITCH = 48
+BANDS_PER_OCTAVE = 4
+LEAST_PROMINENCE = 2.5  # of a pattern's band over the octave below, where a photograph has as much
+MOST_LEAN = 0.45  # towards one direction, from 0 to 1
+SMALLEST_SIDE = 96
+CHANGE_WEIGHTS = [min(48 * change, 255) for change in range(256)]
+CODING_NOISE = 64  # grey levels that a codec may move black and white dots
+
+
+class DotScale(Protocol):
+    @property
+    def description(self) -> str: ...
+
+    def shrunk(self, picture: Plane) -> Plane: ...
+
+    def enlarged(self, tones: Plane, weights: Plane, picture: Plane) -> tuple[Plane, Plane]:
+        """The small picture's result and its weights, at the size of the picture."""
+
+
+@dataclass(frozen=True, eq=False)
+class RepeatedPixels:
+    """Dots that were enlarged into blocks."""
+
+    grid: DotGrid
+    is_one_bit: bool
+
+    @property
+    def description(self) -> str:
+        return f", in dots of {self.grid.across.pitch:.3g} pixels"
+
+    def shrunk(self, picture: Plane) -> Plane:
+        return self.grid.shrunk(picture)
+
+    def enlarged(self, tones: Plane, weights: Plane, picture: Plane) -> tuple[Plane, Plane]:
+        # A game's pixels stay square. Black and white dots stand for a smooth picture.
+        tones = self.grid.enlarged(tones) if self.is_one_bit else self.grid.repeated(tones)
+        # What is off the grid, such as a caption, was drawn later at the full size.
+        green = picture[..., 1]
+        apart = np.abs(self.grid.repeated(self.grid.shrunk(green)).astype(np.int16) - green)
+        return tones, self.grid.repeated(weights) * (apart <= self.is_one_bit * CODING_NOISE)
+
+
+@dataclass(frozen=True)
+class CoarsePattern:
+    """A screen, or dots that were enlarged smoothly."""
+
+    pitch: float
+    size: tuple[int, int]
+
+    @property
+    def description(self) -> str:
+        return f", its dots about {self.pitch:.0f} pixels apart"
+
+    def shrunk(self, picture: Plane) -> Plane:
+        width, height = (round(side * BEST_PITCH / self.pitch) for side in self.size)
+        return np.array(Image.fromarray(picture).resize((width, height), Image.Resampling.LANCZOS))
+
+    def enlarged(self, tones: Plane, weights: Plane, picture: Plane) -> tuple[Plane, Plane]:
+        """Where the network changed little there is ink or paper, whose edges stay as sharp."""
+        small = Image.fromarray(self.shrunk(picture))
+        change = ImageChops.difference(small, Image.fromarray(tones)).convert("L")
+        dotted = change.filter(ImageFilter.MaxFilter(3)).point(CHANGE_WEIGHTS)
+        dotted = ImageChops.multiply(dotted, Image.fromarray(weights))
+        return (
+            np.array(Image.fromarray(tones).resize(self.size, Image.Resampling.BICUBIC)),
+            np.array(dotted.resize(self.size, Image.Resampling.BILINEAR)),
+        )
+
+
+def repeated_pixels(picture: Plane) -> RepeatedPixels | None:
+    green = picture[..., 1]
+    sample = picture[:: len(picture) // 32 | 1, :: picture.shape[1] // 32 | 1]
+    lowest, highest = sample.min(axis=2), sample.max(axis=2)
+    is_one_bit = bool(np.mean((highest < CODING_NOISE) | (lowest > 255 - CODING_NOISE)) > 0.97)
+    grid = find_grid(green) or (find_grid(green >> 7) if is_one_bit else None)
+    return grid and RepeatedPixels(grid, is_one_bit)
+
+
+def coarse_pattern(picture: Plane) -> CoarsePattern | None:
+    """If the band of the spectrum that stands out most is too coarse for the networks."""
+    height, width, _ = picture.shape
+    if min(height, width) < SMALLEST_SIDE:
+        return None
+    power, _ = mean_power(picture[..., 1])
+    waves = np.fft.fftfreq(power.shape[1]) + 1j * np.fft.fftfreq(len(power))[:, None]
+    frequencies = np.abs(waves)
+    pitches = 1 / np.maximum(frequencies, 1e-3)
+    bands = np.rint(BANDS_PER_OCTAVE * np.log2(pitches)).astype(np.intp)
+    last = round(BANDS_PER_OCTAVE * np.log2(LONGEST_PITCH))
+    energies = np.bincount(bands.ravel(), power.ravel(), last + 2 * BANDS_PER_OCTAVE)
+    band = int(energies[: last + 1].argmax())
+    below = energies[band + BANDS_PER_OCTAVE // 2 + 1 :][:BANDS_PER_OCTAVE].mean()
+    pitch = 2 ** (band / BANDS_PER_OCTAVE)
+    if pitch <= COARSEST_PITCH or energies[band] <= LEAST_PROMINENCE * below:
+        return None
+    own = np.abs(bands - band) <= 1
+    # Doubled angles cancel where waves cross or run every way, but not in blinds or lines of text.
+    lean = abs(np.average((waves[own] / frequencies[own]) ** 2, weights=power[own]))
+    return None if lean > MOST_LEAN else CoarsePattern(pitch, (width, height))
