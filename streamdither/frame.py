@@ -120,6 +120,16 @@ class Packets:
     time: Fraction = Fraction(0)
     duration: Fraction = 1 / DEFAULT_RATE
     decode_time: Fraction | None = None  # only where pictures are sent out of order
+    stamped: bool = False  # the time is a container's or a link's own, and not a count
+    hidden: bool = False  # an edit list has the picture decoded, and not shown
+
+
+class Silence(Packets):
+    """A link has brought nothing up to this time. It goes only to nodes that need a steady pace."""
+
+
+class CutOff(Silence):
+    """A file has ended early. Its last frame should have had this time."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +172,12 @@ class Needs:
 
     opaque: bool = False  # transparency would be lost
     even_size: bool = False  # an odd side would be padded
+    steady_pace: bool = False  # frames are awaited in real time, even while a link is down
 
     def __and__(self, other: "Needs") -> "Needs":
         """What suits two branches."""
-        return Needs(self.opaque and other.opaque, self.even_size or other.even_size)
+        return Needs(
+            self.opaque and other.opaque,
+            self.even_size or other.even_size,
+            self.steady_pace or other.steady_pace,
+        )

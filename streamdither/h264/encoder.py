@@ -5,7 +5,12 @@ import numpy as np
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Plane
-from streamdither.h264.headers import MACROBLOCK, MOST_MACROBLOCKS, MOST_MACROBLOCKS_ACROSS
+from streamdither.h264.headers import (
+    MACROBLOCK,
+    MOST_MACROBLOCKS,
+    MOST_MACROBLOCKS_ACROSS,
+    PADDING_IDENTIFIERS,
+)
 from streamdither.h264.units import SEI, kind, split_annex_b
 
 MATRICES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020nc"}
@@ -47,6 +52,7 @@ class Encoder:
             "colormatrix": MATRICES[clip.colour.matrix],
             "fullrange": "on" if clip.colour.full_range else "off",
             "sar": f"{aspect.numerator}/{aspect.denominator}",
+            "sps-id": PADDING_IDENTIFIERS.get((clip.width % 2, clip.height % 2), 0),
         }
         pixels = clip.width * clip.height
         self._context = av.CodecContext.create("libx264", "w")

@@ -1,7 +1,9 @@
 """The sequence parameter set and the start of the slice header (H.264, 7.3.2.1 and 7.3.3)."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from streamdither.frame import Plane
 from streamdither.h264.bits import BitReader, MalformedError
@@ -12,9 +14,19 @@ MOST_MACROBLOCKS = 139_264  # level 6.2, which holds 8192x4320
 MOST_MACROBLOCKS_ACROSS = 1055  # the same level's bound on either side
 CHROMA_420 = 1
 ORDER_FROM_FRAME_NUM = 2  # the pic_order_cnt_type of streams that are shown as they are decoded
+# 4:2:0 can be cropped only by pairs of pixels. So our encoder tells that it has padded an odd
+# size by the identifier of its sequence parameter set, which every container and link keeps.
+PADDING_IDENTIFIERS = {(1, 0): 29, (0, 1): 30, (1, 1): 31}  # by the columns and rows added
 
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
+_BASELINE = 66
 _EXPLICIT_ASPECT = 255
+# fmt: off
+_ASPECTS = {  # table E-1
+    2: "12/11", 3: "10/11", 4: "16/11", 5: "40/33", 6: "24/11", 7: "20/11", 8: "32/11", 9: "80/33",
+    10: "18/11", 11: "15/11", 12: "64/33", 13: "160/99", 14: "4/3", 15: "3/2", 16: "2",
+}
+# fmt: on
 _LONGEST_SPS = 1024
 _LONGEST_SLICE_START = 24
 
@@ -40,6 +52,16 @@ class Sequence:
     progressive: bool
     lossless: bool
     rate: Fraction | None
+    pixel_aspect: Fraction = Fraction(1)
+    reorder_depth: int = 0  # the most pictures that are sent before one, and shown after it
+
+    @property
+    def picture_size(self) -> tuple[int, int]:
+        """The width and height of what was encoded, before an odd side was padded."""
+        for (columns, rows), identifier in PADDING_IDENTIFIERS.items():
+            if identifier == self.identifier and self.is_simple_chain:
+                return self.width - columns, self.height - rows
+        return self.width, self.height
 
     @property
     def macroblocks(self) -> int:
@@ -115,6 +137,9 @@ def read_sequence(unit: bytes) -> Sequence:
     height = rows * MACROBLOCK - down * (top + bottom)
     if min(width, height) <= 0:
         raise MalformedError("the picture is cropped to nothing")
+    usability = _read_usability(reader) if reader.flag() else _Usability()
+    is_in_order = profile == _BASELINE or order_type == ORDER_FROM_FRAME_NUM
+    likely_depth = 0 if is_in_order else references
     return Sequence(
         identifier=identifier,
         columns=columns,
@@ -132,7 +157,9 @@ def read_sequence(unit: bytes) -> Sequence:
         separate_planes=separate_planes,
         progressive=progressive,
         lossless=lossless,
-        rate=_read_rate(reader) if reader.flag() else None,
+        rate=usability.rate,
+        pixel_aspect=usability.pixel_aspect,
+        reorder_depth=likely_depth if usability.reorder_depth is None else usability.reorder_depth,
     )
 
 
@@ -140,19 +167,26 @@ def read_slice_header(unit: bytes, sequence: Sequence) -> SliceHeader:
     if kind(unit) not in SLICES:
         raise MalformedError("not a slice")
     reader = BitReader(unescape(unit[1:_LONGEST_SLICE_START]))
+    return read_slice_start(reader, unit[0], sequence)[0]
+
+
+def read_slice_start(
+    reader: BitReader, first_byte: int, sequence: Sequence
+) -> tuple[SliceHeader, int, int]:
+    """The header, the slice's type, and the identifier of its picture parameter set."""
     first_macroblock = reader.unsigned(sequence.macroblocks - 1)
-    reader.unsigned(9)  # slice type
-    reader.unsigned(255)  # picture parameter set
+    slice_type, parameter_set = reader.unsigned(9) % 5, reader.unsigned(255)
     if sequence.separate_planes:
         reader.bits(2)
     frame_num = reader.bits(sequence.frame_num_bits)
-    is_key, is_reference = kind(unit) == KEY_SLICE, bool(unit[0] & 0x60)
+    is_key, is_reference = first_byte & 0x1F == KEY_SLICE, bool(first_byte & 0x60)
     bottom_field = reader.flag() if not sequence.progressive and reader.flag() else None
     key_identifier = reader.unsigned(65535) if is_key else None
     order = reader.bits(sequence.order_bits) if sequence.order_type == 0 else 0
-    return SliceHeader(
+    header = SliceHeader(
         first_macroblock, frame_num, is_key, is_reference, key_identifier, bottom_field, order
     )
+    return header, slice_type, parameter_set
 
 
 def _skip_scaling_lists(reader: BitReader, count: int) -> None:
@@ -178,10 +212,15 @@ def _read_picture_order(reader: BitReader, order_type: int) -> int:
     return 0
 
 
-def _read_rate(reader: BitReader) -> Fraction | None:
-    """The frame rate in the video usability information (E.1.1), if it states one."""
-    if reader.flag() and reader.bits(8) == _EXPLICIT_ASPECT:
-        reader.bits(32)
+class _Usability(NamedTuple):
+    pixel_aspect: Fraction = Fraction(1)
+    rate: Fraction | None = None
+    reorder_depth: int | None = None
+
+
+def _read_usability(reader: BitReader) -> _Usability:
+    """The video usability information (E.1.1)."""
+    aspect = _read_aspect(reader) if reader.flag() else Fraction(1)
     if reader.flag():  # overscan
         reader.flag()
     if reader.flag():  # signal type
@@ -191,7 +230,37 @@ def _read_rate(reader: BitReader) -> Fraction | None:
     if reader.flag():  # chroma location
         reader.unsigned()
         reader.unsigned()
+    is_timed = reader.flag()
+    tick, scale = (reader.bits(32), reader.bits(32)) if is_timed else (0, 0)
+    rate, depth = Fraction(scale, 2 * tick) if tick and scale else None, None
+    with suppress(MalformedError):  # some cameras cut the rest short
+        reader.bits(is_timed)  # fixed rate
+        depth = _read_reorder_depth(reader)
+    return _Usability(aspect, rate, depth)
+
+
+def _read_aspect(reader: BitReader) -> Fraction:
+    if (code := reader.bits(8)) != _EXPLICIT_ASPECT:
+        return Fraction(_ASPECTS.get(code, "1"))
+    width, height = reader.bits(16), reader.bits(16)
+    return Fraction(width, height) if width and height else Fraction(1)
+
+
+def _read_reorder_depth(reader: BitReader) -> int | None:
+    has_buffer_model = False
+    for _ in range(2):  # the hypothetical reference decoders (E.1.2)
+        if reader.flag():
+            has_buffer_model, schedules = True, reader.unsigned(31) + 1
+            reader.bits(8)
+            for _ in range(schedules):
+                reader.unsigned()
+                reader.unsigned()
+                reader.flag()
+            reader.bits(20)
+    reader.bits(has_buffer_model + 1)  # low delay; picture structure
     if not reader.flag():
         return None
-    tick, scale = reader.bits(32), reader.bits(32)
-    return Fraction(scale, 2 * tick) if tick and scale else None
+    reader.flag()
+    for _ in range(4):  # limits on sizes and vectors
+        reader.unsigned()
+    return reader.unsigned(16)

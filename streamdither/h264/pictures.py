@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
+from streamdither.frame import Packets, Silence
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence, SliceHeader, read_sequence, read_slice_header
+from streamdither.h264.marking import PictureSettings, read_picture_settings, resets_references
 from streamdither.h264.units import DELIMITER, PPS, SEI, SLICES, SPS, kind
 
 MOST_UNITS = 1 << 16  # in one picture; a stream that never ends one must not fill the memory
@@ -16,14 +19,23 @@ class HeaderReader:
 
     def __init__(self) -> None:
         self.sequence: Sequence | None = None
+        self._settings: dict[int, PictureSettings] = {}
 
     def read(self, unit: bytes) -> SliceHeader | None:
         with suppress(MalformedError):
             if kind(unit) == SPS:
                 self.sequence = read_sequence(unit)
+            elif kind(unit) == PPS:
+                settings = read_picture_settings(unit)
+                self._settings[settings.identifier] = settings
             elif self.sequence and kind(unit) in SLICES:
                 return read_slice_header(unit, self.sequence)
         return None
+
+    def resets_numbers(self, unit: bytes) -> bool:
+        with suppress(MalformedError):
+            return bool(self.sequence and resets_references(unit, self.sequence, self._settings))
+        return False
 
 
 def group_pictures(units: Iterable[bytes]) -> Iterator[list[bytes]]:
@@ -47,6 +59,31 @@ def group_pictures(units: Iterable[bytes]) -> Iterator[list[bytes]]:
         picture += [*ahead, unit]
         ahead, last = [], header or last
     yield from filter(None, (picture, ahead))
+
+
+def pair_fields(pictures: Iterable[Packets]) -> Iterator[Packets]:
+    """Join the two fields of a frame, where a container or a link has them apart."""
+    reader = HeaderReader()
+    held: tuple[Packets, SliceHeader] | None = None
+    for picture in pictures:
+        if isinstance(picture, Silence):
+            yield picture
+            continue
+        headers = [header for unit in picture.units if (header := reader.read(unit))]
+        is_one_field = {header.bottom_field for header in headers} in ({False}, {True})
+        if held:
+            (first, header), held = held, None
+            if is_one_field and _is_second_field(header, headers[0]):
+                units, duration = first.units + picture.units, first.duration + picture.duration
+                yield replace(first, units=units, duration=duration)
+                continue
+            yield first
+        if is_one_field:
+            held = picture, headers[0]
+        else:
+            yield picture
+    if held:
+        yield held[0]
 
 
 def _is_second_field(last: SliceHeader | None, header: SliceHeader | None) -> bool:
@@ -74,8 +111,11 @@ class GapCounter:
         announced = False
         for unit in picture:
             announced |= kind(unit) == SPS
-            if (header := self._reader.read(unit)) and self._reader.sequence:
-                return self._count(header, 1 << self._reader.sequence.frame_num_bits, announced)
+            if (header := self._reader.read(unit)) and (sequence := self._reader.sequence):
+                missing = self._count(header, 1 << sequence.frame_num_bits, announced)
+                if self._reader.resets_numbers(unit):
+                    self._expected = 1
+                return missing
         if self._expected is not None:
             self._expected = 1 if announced else self._expected + 1
         return 0

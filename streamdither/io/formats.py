@@ -51,7 +51,9 @@ _PNG = replace(_PNG, dpi=True, layouts=("rows", "grey8"))
 _PACKED = FileFormat("", still=True, packed=True, layouts=LAYOUTS)
 
 UNKNOWN = FileFormat("")
-RTP = FileFormat("rtp://", codec="h264", packets=True)
+RTP = FileFormat("rtp://", codec="h264", packets=True, wipes_watermark=True)
+UDP = replace(RTP, suffixes="udp://")
+SDP = FileFormat(".sdp")
 Y4M = FileFormat(
     ".y4m",
     "y4m.Y4mWriter",
@@ -75,6 +77,8 @@ FORMATS = (
     Y4M,
     RAW_YUV,
     RTP,
+    UDP,
+    SDP,
     FileFormat(".gif", "gif.GifWriter", pillow="GIF", image="pillow", batch=".gif", alpha=True,
                wipes_watermark=True),
     replace(_PNG, suffixes=".png"),

@@ -93,6 +93,7 @@ class Scale(_Filter):
     resample = options.choice(
         "smooth", "how to resize; nearest keeps pixel art crisp", among=("smooth", "nearest")
     )
+    square = options.flag(True, "make the pixels square even if no size is given")
 
     def open(self, clip: Clip) -> Clip:
         if self.shrink and (self.width or self.height):
@@ -108,7 +109,10 @@ class Scale(_Filter):
             clip = self._changing(turn.describe(clip), turn.apply)
         if self._changes:
             clip = replace(clip, within_bars=None)
-        clip = self._shrunk(clip, self.shrink) if self.shrink else self._fitted(clip)
+        if self.shrink:
+            clip = self._shrunk(clip, self.shrink)
+        elif self.square or self.width or self.height or self.longest:
+            clip = self._fitted(clip)
         if self._changes and clip.halftoning:
             raise StreamditherError("scaling would smear the dots; put it before the halftone")
         return clip

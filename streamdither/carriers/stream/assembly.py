@@ -34,7 +34,6 @@ class PartialPicture:
     strays: dict[int, bytes] = field(default_factory=dict)  # those that no layout has described
     expected: dict[int, tuple[int, Entry]] = field(default_factory=dict)  # with the first symbol
     pieces: list[Piece] = field(default_factory=list)
-    lateness: int | None = None
     covered: int = 0  # macroblocks in `slices`
 
     def units(self) -> list[bytes]:
@@ -80,9 +79,6 @@ class Assembly:
 
     def is_whole(self, frame: int) -> bool:
         return frame in self.pictures and self.pictures[frame].covered == self.sequence.macroblocks
-
-    def lateness(self, frame: int) -> int | None:
-        return self.pictures[frame].lateness if frame in self.pictures else None
 
     def add_message(self, message: Message) -> None:
         for record in message.records:
@@ -144,7 +140,6 @@ class Assembly:
 
     def _add_layout(self, layout: SliceLayout) -> None:
         picture = self.pictures[layout.frame]
-        picture.lateness = layout.lateness
         macroblock, symbol = layout.first_macroblock, layout.first_symbol
         for entry in layout.entries:
             end = macroblock + entry.macroblocks

@@ -10,7 +10,7 @@ from typing import Any
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
 from streamdither.concealment.choice import ConcealingNode
-from streamdither.frame import Clip, Format, Frame, Origin, Packets
+from streamdither.frame import Clip, Format, Frame, Needs, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
 from streamdither.inverse.methods import BLIND, METHOD_OPTIONS
@@ -55,6 +55,9 @@ class Encode(Node):
         0, "bytes that the network adds to each packet, to count them in the bit rate", most=200
     )
     per_frame = options.flag(False, "report each frame's bits too")
+
+    def input_needs(self) -> Needs:
+        return Needs(even_size=True)
 
     def open(self, clip: Clip) -> Clip:
         from streamdither.carriers.stream.sender import StreamSender
@@ -127,11 +130,15 @@ class Decode(ConcealingNode):
         False, "wait for every frame's copy and draw it; else that port is grey"
     )
 
+    def input_needs(self) -> Needs:
+        return Needs(steady_pace=self.output_needs.steady_pace)
+
     def open(self, clip: Clip) -> Clip:
         from streamdither.carriers.stream.copy_picture import CopyPicture
         from streamdither.carriers.stream.receiver import StreamReceiver
         from streamdither.carriers.stream.session import ReceiverSettings
         from streamdither.concealment.loop import LoopConcealer, undithers_in_loop
+        from streamdither.io.read.packets import PacketOrigin
 
         method = self.chosen_method()
         concealer = partial(LoopConcealer, method, self.inverse) if method else None
@@ -139,19 +146,22 @@ class Decode(ConcealingNode):
             log.warning(NO_INVERSE, self.conceal)
         settings = ReceiverSettings(concealer, self.whole_copy)
         self._receiver = StreamReceiver(clip, settings)
-        origin = clip.origin and Origin(clip.origin.path, clip.origin.start, clip.origin.duration)
-        self._clip = replace(self._receiver.clip, origin=origin, live=clip.live)
+        if isinstance(origin := clip.origin, PacketOrigin):
+            origin = Origin(origin.path, origin.start, origin.duration)
+        self._clip = replace(self._receiver.clip, origin=origin)
         self._copy_picture = CopyPicture(self._clip)
-        return self._clip
+        return self._receiver.orientation.describe(self._clip)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[tuple[Frame, Frame]]:
+        turned = self._receiver.orientation.apply
         for received in self._receiver.follow(pictures):
             frame = self._fitted(received.frame)
             if frame.number == 0 and self.conceal != "ffmpeg" and not self._receiver.protected:
                 log.warning(NO_COPY)
             if received.copy:
                 self._copy_picture.update(received.copy)
-            yield frame, replace(frame, planes=self._copy_picture.planes, damage=None)
+            copy = replace(frame, planes=self._copy_picture.planes, damage=None)
+            yield turned(frame), turned(copy)
         if self._receiver.protected:
             log.info(OUTCOME.format(**self._receiver.counts))
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import islice
 
 import av
 
@@ -13,9 +12,11 @@ from streamdither.carriers.stream.mending import Mender
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
-from streamdither.io.ffmpeg import fraction, main_video_stream, open_input
-from streamdither.io.read.normalise import Normaliser, ReadSettings
-from streamdither.io.read.packets import PROBED_PICTURES, PacketOrigin
+from streamdither.io.ffmpeg import main_video_stream, open_input
+from streamdither.io.read.coded import PROBED_PICTURES
+from streamdither.io.read.normalise import Normaliser, ReadSettings, orientation_of
+from streamdither.io.read.packets import PacketOrigin
+from streamdither.picture.orientation import Orientation
 
 LONGEST_GAP = 900  # frames that are filled in
 AS_YUV = ReadSettings(Format.YUV420)
@@ -27,17 +28,17 @@ class PlainDecoder:
     def __init__(self, clip: Clip, mender: Mender | None = None) -> None:
         self._mender = mender
         self._context = open_decoder("export_mvs") if mender else open_decoder()
-        self._normaliser = (
-            _normaliser_for(clip.origin) if isinstance(clip.origin, PacketOrigin) else None
-        )
-        self.clip = clip  # of the frames, as a player would show them
-        if self._normaliser:
-            self.clip = replace(self._normaliser.clip, rate=clip.rate, length=clip.length)
+        self._normaliser: Normaliser | None = None
+        self.clip = clip  # of the frames as they are stored
+        self.orientation = Orientation()  # in which a player would show them
+        if isinstance(clip.origin, PacketOrigin) and (first := _first_frame(clip.origin)):
+            self.orientation = orientation_of(first)
+            self.clip = replace(clip, colour=self._normaliser_for(first).clip.colour)
         grey = grey_planes(self.clip.height, self.clip.width)
         self._grey = Frame(grey, Format.YUV420, colour=self.clip.colour)  # until a frame comes
         self._number: int | None = None
         self._has_lost = False
-        self._slots: list[tuple[Fraction, Fraction]] = []  # times and durations still to fill
+        self._slots: list[tuple[Fraction, Fraction, bool]] = []  # to fill: time, duration, hidden
         self._last: Frame | None = None
 
     @property
@@ -47,8 +48,9 @@ class PlainDecoder:
     def decode(self, packets: Packets) -> Iterator[Frame]:
         """A gap in the packets' numbers shows that pictures were lost whole."""
         self._has_lost |= self._number is not None and packets.number > self._number + 1
+        if packets.number != self._number or not packets.stamped:  # else it is the same picture
+            heapq.heappush(self._slots, (packets.time, packets.duration, packets.hidden))
         self._number = packets.number
-        heapq.heappush(self._slots, (packets.time, packets.duration))
         decoded = decode_units(
             self._context, packets.units, self._mender and self._mender.note(packets)
         )
@@ -62,17 +64,22 @@ class PlainDecoder:
 
     def _fill(self, decoded: list[av.VideoFrame], may_wait: int) -> Iterator[Frame]:
         while self._slots and (decoded or len(self._slots) > may_wait):
-            time, duration = heapq.heappop(self._slots)
+            time, duration, is_hidden = heapq.heappop(self._slots)
             if self._has_lost:  # until then, a gap in time is taken for a pause
                 yield from self._repeats_until(time)
             picture = self._last or self._grey
             frame = decoded.pop(0) if decoded else None
             if frame := self._mender.mended(frame) if self._mender else frame:
-                self._normaliser = self._normaliser or Normaliser(frame, AS_YUV)
-                picture = self._normaliser(frame)
+                picture = self._normaliser_for(frame)(frame)
             self._last = replace(picture, time=time, duration=duration)
-            if time >= 0:  # an edit list hides the pictures before it
+            if time >= 0 and not is_hidden:
                 yield self._last
+
+    def _normaliser_for(self, first: av.VideoFrame) -> Normaliser:
+        self._normaliser = self._normaliser or Normaliser(
+            first, AS_YUV, pixel_aspect=self.clip.pixel_aspect, as_stored=True
+        )
+        return self._normaliser
 
     def _repeats_until(self, time: Fraction) -> Iterator[Frame]:
         if last := self._last:
@@ -83,15 +90,18 @@ class PlainDecoder:
                 yield replace(self._last, time=last.time + count * period, duration=period)
 
 
-def _normaliser_for(origin: PacketOrigin) -> Normaliser | None:
+def _first_frame(origin: PacketOrigin) -> av.VideoFrame | None:
     """Rotation is known only to a decoder that the container has set up."""
     with suppress(av.FFmpegError), open_input(origin.path) as container:
         if stream := main_video_stream(container):
             decoder = stream.codec_context
             decoder.options = {"flags2": "+showall"}
-            for packet in islice(container.demux(stream), PROBED_PICTURES):
+            left = PROBED_PICTURES
+            for packet in container.demux(stream):
                 with suppress(av.FFmpegError):
-                    for first in decoder.decode(packet):
-                        aspect = fraction(stream.sample_aspect_ratio or decoder.sample_aspect_ratio)
-                        return Normaliser(first, AS_YUV, pixel_aspect=aspect or Fraction(1))
+                    if frames := decoder.decode(packet):
+                        return frames[0]
+                left -= not packet.is_discard  # those that an edit list hides give no frame
+                if not left:
+                    break
     return None

@@ -4,14 +4,16 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 
 from streamdither.carriers.stream.mending import Mender
 from streamdither.carriers.stream.message import DELAY, read_message
 from streamdither.carriers.stream.plain import PlainDecoder
 from streamdither.carriers.stream.session import Received, ReceiverSettings
 from streamdither.carriers.stream.tracker import SessionTracker
-from streamdither.frame import Clip, Packets
+from streamdither.frame import Clip, CutOff, Frame, Packets, Silence
 from streamdither.h264.units import SLICES, kind
+from streamdither.io.timeline import MILLISECOND
 
 
 class StreamReceiver:
@@ -26,10 +28,11 @@ class StreamReceiver:
         self._tracker = SessionTracker(settings, self.counts)
         mender = Mender(settings.concealer, self.counts) if settings.concealer else None
         self._plain = PlainDecoder(clip, mender)
-        self.clip = self._plain.clip
+        self.clip, self.orientation = self._plain.clip, self._plain.orientation
         self._undecided: deque[Packets] = deque()  # a protected stream's first messages may be lost
         self._arrival: Fraction | None = None
-        self._shown: Fraction | None = None
+        self._shown: Frame | None = None
+        self._held_until = Fraction(-1)  # a repeat has been shown for every time before this
 
     def follow(self, pictures: Iterable[Packets]) -> Iterator[Received]:
         for packets in pictures:
@@ -38,12 +41,25 @@ class StreamReceiver:
 
     def receive(self, packets: Packets) -> Iterator[Received]:
         """The frames that are ready, or due, once these packets have come."""
-        return map(self._stamp, self._receive(packets))
+        if isinstance(packets, Silence):
+            rest = self.finish() if isinstance(packets, CutOff) else ()
+            return chain(rest, map(self._stamp, self._hold(packets)))
+        return map(self._stamp, filter(self._is_awaited, self._receive(packets)))
 
     def finish(self) -> Iterator[Received]:
         """The frames still held when the stream ends."""
         rest = self._tracker.finish() if self.protected else self._decode_plain(final=True)
-        return map(self._stamp, rest)
+        return map(self._stamp, filter(self._is_awaited, rest))
+
+    def _hold(self, silence: Silence) -> Iterator[Received]:
+        """The decoders are not told, since the sender may only have paused."""
+        end = silence.time + silence.duration / 2
+        while self._shown and (time := self._shown.time + silence.duration) < end:
+            self._held_until = time + silence.duration / 2
+            yield Received(replace(self._shown, time=time, damage=None))
+
+    def _is_awaited(self, received: Received) -> bool:
+        return received.frame.time >= self._held_until
 
     def _receive(self, packets: Packets) -> Iterator[Received]:
         is_later, self._arrival = packets.time != self._arrival, packets.time
@@ -56,10 +72,9 @@ class StreamReceiver:
             if self._plain.has_begun or len(self._undecided) > DELAY:
                 yield from self._decode_plain(final=False)
         elif any(messages) or any(kind(unit) in SLICES for unit in packets.units):
-            for unit, message in zip(packets.units, messages, strict=True):
-                yield from self._tracker.take(message or unit, packets.time)
+            yield from self._tracker.take(packets, messages)
         elif is_later:
-            yield from self._tracker.tick()
+            yield from self._tracker.tick(packets.time)
 
     def _turn_protected(self) -> Iterator[Received]:
         self.protected = True
@@ -67,8 +82,7 @@ class StreamReceiver:
             self._tracker.frames_owed = 0
             yield from self._decode_plain(final=True)
         for early in self._undecided:
-            for unit in early.units:
-                yield from self._tracker.take(unit, early.time)
+            yield from self._tracker.take(early, [None] * len(early.units))
 
     def _decode_plain(self, *, final: bool) -> Iterator[Received]:
         while self._undecided:
@@ -79,9 +93,9 @@ class StreamReceiver:
     def _stamp(self, received: Received) -> Received:
         """Count and number the frames, and never let their time stand still or run back."""
         frame = received.frame
-        if self._shown is not None and frame.time <= self._shown:
-            frame = replace(frame, time=self._shown + frame.duration / 2)
-        frame, self._shown = replace(frame, number=self.counts["frames"]), frame.time
+        if self._shown and frame.time <= self._shown.time:
+            frame = replace(frame, time=self._shown.time + MILLISECOND)
+        self._shown = frame = replace(frame, number=self.counts["frames"])
         concealed = bool(frame.damage and frame.damage.blocks.any())
         self.counts.update(frames=1, exact=received.exact, concealed=concealed)
         return replace(received, frame=frame)

@@ -3,11 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 from streamdither.carriers.stream.assembly import Assembly
 from streamdither.carriers.stream.decoders import DualDecoder
-from streamdither.carriers.stream.message import DELAY, TICKS, Message, Setup
+from streamdither.carriers.stream.message import DELAY, Message, Setup
 from streamdither.concealment.coded.copy import Copy
 from streamdither.concealment.loop import LoopConcealer
 from streamdither.frame import DEFAULT_RATE, Colour, Format, Frame, Region
@@ -37,7 +36,7 @@ class ReceiverSettings:
 
 
 class StreamSession:
-    """Starts from the first message heard. Frames are timed by the sender's clock."""
+    """Starts from the first message heard. Frames bear the sender's numbers, and no time."""
 
     def __init__(
         self,
@@ -56,9 +55,8 @@ class StreamSession:
         self._newest = first.frame
         self._next = start  # to be shown
         self._unconfirmed: int | None = None  # a frame far ahead that one slice alone speaks for
-        self._lateness: int | None = None  # of the last frame shown that had a layout
         self._colour = Colour()
-        self._period = 1 / (sequence.rate or DEFAULT_RATE)
+        self.period = 1 / (sequence.rate or DEFAULT_RATE)
 
     @property
     def _latest_heard(self) -> int:
@@ -73,11 +71,8 @@ class StreamSession:
         setups = {record for record in message.records if isinstance(record, Setup)}
         return (message.keyint, message.symbol_size) == self._constants and setups <= {self._setup}
 
-    def time_of(self, frame: int) -> Fraction:
-        """A frame whose layouts were all lost is taken to be as late as its neighbours."""
-        own, *later = map(self._assembly.lateness, range(frame, frame + DELAY + 1))
-        known = (each for each in (own, self._lateness, *later) if each is not None)
-        return frame * self._period + Fraction(next(known, 0), TICKS)
+    def is_key(self, frame: int) -> bool:
+        return self._assembly.is_key(frame)
 
     def take(self, item: Message | bytes) -> Iterator[Received]:
         """Take a message or a slice."""
@@ -86,6 +81,10 @@ class StreamSession:
             self._assembly.add_message(item)
         else:
             yield from self._take_slice(item)
+
+    def doubt_slices(self) -> None:
+        """They came with the newest frame's messages, so one that seems far ahead is damaged."""
+        self._unconfirmed = None
 
     def tick(self) -> Iterator[Received]:
         """A frame's time has passed in silence."""
@@ -133,15 +132,13 @@ class StreamSession:
     def _show(self, number: int) -> Received:
         shown, sequence = self._decoder.show(number), self._sequence
         picture = self._assembly.pictures.get(number)
-        if picture and picture.lateness is not None:
-            self._lateness = picture.lateness
         if shown.decoded:
             self._colour = colour_of(shown.decoded.frame, self._colour)
         frame = Frame(
             sequence.cropped(shown.planes),
             Format.YUV420,
-            time=self.time_of(number),
-            duration=self._period,
+            number,
+            duration=self.period,
             colour=self._colour,
             damage=None if shown.lost is None else Region(shown.lost),
         )

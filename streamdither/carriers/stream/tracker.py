@@ -1,7 +1,7 @@
-"""Follows a protected stream from wherever it is joined, and across its sender's restarts."""
+"""Follows a protected stream from wherever it is joined, and across restarts and cuts."""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -13,48 +13,72 @@ from streamdither.carriers.stream.session import (
     ReceiverSettings,
     StreamSession,
 )
+from streamdither.carriers.stream.timetable import Timetable
+from streamdither.frame import Packets
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import read_sequence
-from streamdither.h264.units import PARAMETER_SETS, PPS, SLICES, SPS, kind
+from streamdither.h264.units import KEY_SLICE, PARAMETER_SETS, PPS, SLICES, SPS, kind
 
 MOST_HELD = 4096
 LOST_OPENING = 8  # a sender first heard by this frame is taken to have lost the frames before
 
 
 class SessionTracker:
-    """Gives each packet to the session that it belongs to, and times frames by our clock."""
+    """Gives each packet to the session that it belongs to, and has its frames timed."""
+
+    _timetable: Timetable  # the session's
 
     def __init__(self, settings: ReceiverSettings, counts: Counter[str]) -> None:
         self._settings, self._counts = settings, counts
         self._parameter_sets: dict[int, bytes] = {}
         self._session: StreamSession | None = None
-        # What may be the opening of a new session, and when each came.
-        self._held: deque[tuple[Message | bytes, Fraction]] = deque(maxlen=MOST_HELD)
-        self._anchor: tuple[int, Fraction] | None = None  # a new session's first frame and time
-        self._shift = Fraction(0)  # from the sender's clock to ours
+        # What may be the opening of a new session, and what each came in.
+        self._held: deque[tuple[Message | bytes, Packets]] = deque(maxlen=MOST_HELD)
         self._end = Fraction(0)  # of the last frame shown
         self.frames_owed: int | None = None  # frames known to come before the first message, if any
 
     def note_parameter_sets(self, units: tuple[bytes, ...]) -> None:
         self._parameter_sets |= {kind(unit): unit for unit in units if kind(unit) in PARAMETER_SETS}
 
-    def take(self, item: Message | bytes, time: Fraction) -> Iterator[Received]:
+    def take(self, packets: Packets, messages: Sequence[Message | None]) -> Iterator[Received]:
+        """`messages` has what each unit says, if it is one of ours."""
+        ours = [message for message in messages if message]
+        if self._session and self._is_cut(self._session, ours, packets):
+            yield from self.finish()
+            self._session = None
+            self._held.clear()
+        for unit, message in zip(packets.units, messages, strict=True):
+            yield from self._take(message or unit, packets)
+        if self._session and ours and packets.stamped:
+            self._session.doubt_slices()
+
+    def _is_cut(self, session: StreamSession, messages: list[Message], packets: Packets) -> bool:
+        """A file can be cut only at a keyframe. Elsewhere it is the timestamp that is wrong."""
+        fitting = list(filter(session.fits, messages))
+        if messages and not fitting:
+            return packets.stamped and KEY_SLICE in map(kind, packets.units)
+        return not self._timetable.hear(fitting, packets) and session.is_key(fitting[0].frame)
+
+    def _take(self, item: Message | bytes, packets: Packets) -> Iterator[Received]:
         if isinstance(item, bytes) and kind(item) not in SLICES:
             return
         session = self._session
         if session and (session.fits(item) if isinstance(item, Message) else not self._held):
+            if isinstance(item, Message):
+                self._timetable.hear([item], packets)  # the session may have begun in these packets
             # Whatever was held began with a stray message, not with a new session.
             slices = [each for each, _ in self._held if isinstance(each, bytes)]
             self._held.clear()
             for each in (*slices, item):
                 yield from self._retimed(session.take(each))
         else:
-            self._held.append((item, time))
+            self._held.append((item, packets))
             if isinstance(item, Message):
                 yield from self._try_new_session(item)
 
-    def tick(self) -> Iterator[Received]:
+    def tick(self, time: Fraction) -> Iterator[Received]:
         if self._session and not self._held:
+            self._timetable.now = time
             yield from self._retimed(self._session.tick())
 
     def finish(self) -> Iterator[Received]:
@@ -63,18 +87,20 @@ class SessionTracker:
 
     def _try_new_session(self, latest: Message) -> Iterator[Received]:
         heard = [
-            (item, time)
-            for item, time in self._held
+            (item, packets)
+            for item, packets in self._held
             if isinstance(item, Message) and 0 <= latest.frame - item.frame <= 4 * LATEST_PACKET
         ]
-        first, time = heard[0]
+        first, arrival = heard[0]
         if self._session and self._session.is_set_up_like(latest) and first.frame == latest.frame:
             return  # one frame's messages could be mere duplicates, come very late
         session = self._open([message for message, _ in heard])
         if session is None:
             return
         yield from self.finish()
-        self._anchor = first.frame, time
+        self._timetable = Timetable(session.period, first.frame, arrival, self._end)
+        for message, packets in heard:
+            self._timetable.hear([message], packets)
         held, self._session, self.frames_owed = [item for item, _ in self._held], session, None
         self._held.clear()
         for item in held:
@@ -99,10 +125,6 @@ class SessionTracker:
 
     def _retimed(self, shown: Iterator[Received]) -> Iterator[Received]:
         for received in shown:
-            if self._anchor and self._session:
-                (number, arrival), self._anchor = self._anchor, None
-                on_arrival = arrival - self._session.time_of(number)
-                self._shift = max(on_arrival, self._end - received.frame.time)
-            frame = replace(received.frame, time=received.frame.time + self._shift)
-            self._end = frame.time + frame.duration
-            yield replace(received, frame=frame)
+            if (time := self._timetable.time_of(received.frame.number)) is not None:
+                self._end = time + received.frame.duration
+                yield replace(received, frame=replace(received.frame, time=time))

@@ -78,11 +78,12 @@ class Normaliser:
         matrix: Matrix | None = None,  # for a container whose word on it FFmpeg does not read
         siting: ChromaSiting = "left",
         alpha_may_be_unused: bool = False,  # the decoder makes an alpha plane for any file
+        as_stored: bool = False,  # leave any turn or mirror to the caller
     ) -> None:
         self._settings = settings
         self._untagged = matrix or usual_colour(first.width, first.height).matrix
         self._alpha_may_be_unused = alpha_may_be_unused
-        self._orientation = _orientation_of(first)
+        self._orientation = Orientation() if as_stored else orientation_of(first)
         self._tone_map = _tone_map_for(first)
         self._pixels, self._alpha = VideoReformatter(), VideoReformatter()
         model = self._upright(first)
@@ -177,7 +178,7 @@ def _tone_map_for(first: VideoFrame) -> ToneMap | None:
     return ToneMap(first.color_trc, wide_gamut=wide_gamut, peak_nits=peak_nits)
 
 
-def _orientation_of(decoded: VideoFrame) -> Orientation:
+def orientation_of(decoded: VideoFrame) -> Orientation:
     matrix = decoded.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return Orientation()

@@ -2,29 +2,28 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any, Self
 
 import av
 
 from streamdither.errors import StreamditherError
-from streamdither.frame import DEFAULT_RATE, Clip, Format, Origin, Packets
+from streamdither.frame import DEFAULT_RATE, CutOff, Origin, Packets
 from streamdither.h264 import units
-from streamdither.h264.bits import MalformedError
-from streamdither.h264.headers import Sequence
-from streamdither.h264.pictures import GapCounter, HeaderReader, group_pictures
-from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
+from streamdither.h264.pictures import GapCounter, group_pictures
+from streamdither.io.ffmpeg import explaining, main_video_stream, open_input
 from streamdither.io.formats import format_of
-from streamdither.io.read.probing import time_zero
-from streamdither.io.timeline import FASTEST_RATE, nominal_rate
+from streamdither.io.read.coded import CodedVideo, clip_of, first_sequence
+from streamdither.io.read.endings import ends_abruptly
+from streamdither.io.read.probing import stated_length, time_zero
+from streamdither.io.timeline import FASTEST_RATE
 
 log = logging.getLogger(__name__)
 
-PROBED_PICTURES, REORDER_DEPTH = 48, 16
+LONGEST_HOLD = 24 * 3600  # seconds; a stated length beyond this is itself damage
 
 
 @dataclass(frozen=True)
@@ -41,21 +40,16 @@ def holds_lossy_h264(path: Path) -> bool:
         return False
 
 
-def framing_of(stream: Any) -> tuple[int | None, list[bytes]]:
-    """The size of a stream's length prefixes (None for start codes), and its parameter sets."""
-    extradata = stream.codec_context.extradata or b""
-    if extradata.startswith(b"\1"):
-        with suppress(MalformedError):
-            return units.read_configuration(extradata)
-    return None, units.split_annex_b(extradata)
-
-
 class PacketReader:
-    """Iterates once over the file. The numbers skip pictures that are seen to be missing."""
+    """Iterates once over the file. The numbers skip pictures that are seen to be missing.
+
+    A file that is shorter than it says ends with a `CutOff`.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._resources = ExitStack()
+        self._unreadable: str | None = None
         if not path.is_file():
             raise StreamditherError(f"{path} does not exist, or is not a file")
         try:
@@ -91,74 +85,44 @@ class PacketReader:
 
     def _open_raw(self) -> None:
         file = self._resources.enter_context(self._path.open("rb"))
-        sequence = self._first_sequence(units.read_annex_b(file))
+        self.sequence = sequence = first_sequence(units.read_annex_b(file), self._path)
         file.seek(0)
         rate = sequence.rate if sequence.rate and sequence.rate <= FASTEST_RATE else DEFAULT_RATE
-        origin = PacketOrigin(self._path)
-        self.clip = Clip(sequence.width, sequence.height, Format.YUV420, rate, origin=origin)
+        self.clip = replace(clip_of(sequence, rate), origin=PacketOrigin(self._path))
         self._pictures = _counted(group_pictures(units.read_annex_b(file)), 1 / rate)
 
-    def _first_sequence(self, candidates: Iterator[bytes]) -> Sequence:
-        reader = HeaderReader()
-        for unit in candidates:
-            reader.read(unit)
-            if reader.sequence:
-                self.sequence = reader.sequence
-                return reader.sequence
-        raise StreamditherError(f"{self._path} holds no H.264 parameter sets, so no picture")
-
     def _open_container(self, container: Any, stream: Any) -> None:
-        self._prefix_size, self._parameter_sets = framing_of(stream)
-        demuxed = self._demux(container, stream)
-        probed = list(islice(demuxed, PROBED_PICTURES))
-        opening = (unit for packet in probed for unit in self._split(packet))
-        sequence = self._first_sequence(chain(self._parameter_sets, opening))
-
-        tick = fraction(stream.time_base)
-        shown = (packet for packet in probed if packet.pts is not None and not packet.is_discard)
-        times = sorted(packet.pts * tick for packet in shown)
-        # Lost pictures leave gaps in the times, so the encoder's word on the rate comes first.
-        stated = [fraction(stream.guessed_rate), fraction(stream.average_rate)]
-        rate = nominal_rate(stated, times[:-REORDER_DEPTH] or times)
-        if sequence.rate in stated and sequence.rate <= FASTEST_RATE:
-            rate = sequence.rate
-        zero = time_zero(container, times[0] if times else Fraction(0))
-        self.clip = Clip(
-            sequence.width,
-            sequence.height,
-            Format.YUV420,
-            rate,
-            length=stream.frames or None,
-            pixel_aspect=fraction(stream.sample_aspect_ratio) or Fraction(1),
-            origin=PacketOrigin(self._path, zero),
+        video = CodedVideo(stream, self._demux(container, stream), self._path)
+        zero = time_zero(container, video.begins)
+        self.sequence = video.sequence
+        self.clip = replace(
+            video.clip, length=stream.frames or None, origin=PacketOrigin(self._path, zero)
         )
-        _backdate(probed, round(1 / rate / tick))
-        self._pictures = self._timed(chain(probed, demuxed), tick, zero)
+        is_cut_off = ends_abruptly(self._path, container.format.name, 0)
+        seconds = stated_length(stream, video.begins, zero)
+        self._pictures = self._to_the_end(video.pictures(zero), seconds, is_cut_off)
 
     def _demux(self, container: Any, stream: Any) -> Iterator[Any]:
         try:
             yield from (packet for packet in container.demux(stream) if packet.size)
         except av.FFmpegError as error:
-            log.warning("%s is damaged: reading stopped early (%s)", self._path, error.strerror)
+            self._unreadable = error.strerror
 
-    def _split(self, packet: Any) -> list[bytes]:
-        if self._prefix_size:
-            return units.split_prefixed(bytes(packet), self._prefix_size)
-        return units.split_annex_b(bytes(packet))
-
-    def _timed(self, demuxed: Iterator[Any], tick: Fraction, zero: Fraction) -> Iterator[Packets]:
-        gaps, period = GapCounter(), 1 / self.clip.rate
-        last = Packets((), -1, -period, period)
-        for packet in demuxed:
-            # Delimiters belong to the container, and no network would carry them.
-            found = [unit for unit in self._split(packet) if units.kind(unit) != units.DELIMITER]
-            if last.number < 0 and units.SPS not in map(units.kind, found):
-                found = self._parameter_sets + found
-            time = last.time + period if packet.pts is None else packet.pts * tick - zero
-            number = last.number + 1 + gaps.missing_before(found)
-            duration = (packet.duration or 0) * tick or period
-            decode_time = None if packet.dts in (None, packet.pts) else packet.dts * tick - zero
-            yield (last := Packets(tuple(found), number, time, duration, decode_time))
+    def _to_the_end(
+        self, pictures: Iterator[Packets], seconds: Fraction | None, is_cut_off: bool
+    ) -> Iterator[Packets]:
+        period, reached, number = 1 / self.clip.rate, Fraction(0), -1
+        for each in pictures:
+            reached, number = max(reached, each.time + period), each.number
+            yield each
+        if not (is_cut_off or self._unreadable):
+            return
+        missing = round((seconds - reached) / period) if seconds and seconds < LONGEST_HOLD else 0
+        fault = f"reading stopped ({self._unreadable})" if self._unreadable else "it is cut off"
+        of = f" of {float(seconds):.2f}" if seconds and missing > 0 else ""
+        log.warning("%s is damaged: %s after %.2f%s s", self._path, fault, reached, of)
+        if missing > 0:
+            yield CutOff((), number + 1, reached + (missing - 1) * period, period)
 
 
 def _counted(pictures: Iterator[list[bytes]], period: Fraction) -> Iterator[Packets]:
@@ -166,10 +130,3 @@ def _counted(pictures: Iterator[list[bytes]], period: Fraction) -> Iterator[Pack
     for picture in pictures:
         number += 1 + gaps.missing_before(picture)
         yield Packets(tuple(picture), number, number * period, period)
-
-
-def _backdate(packets: list[Any], period: int) -> None:
-    """Matroska stores no decode times, and FFmpeg cannot work out the first few."""
-    for earlier, later in reversed(list(pairwise(packets))):
-        if earlier.dts is None and later.dts is not None:
-            earlier.dts = later.dts - period

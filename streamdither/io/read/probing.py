@@ -1,10 +1,12 @@
 """The first look at a container: which stream, which decoder, and when it starts."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, cast
 
+import av
 from av.codec.context import CodecContext
 from av.container import InputContainer
 from av.stream import Disposition
@@ -21,6 +23,7 @@ from streamdither.limits import check_frame_size
 Packet = Any  # av.Packet, whose type parameter differs between releases
 
 PROBE_PACKETS, PROBE_BYTES = 48, 2**23
+UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header
 ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own skip WebM's alpha
 TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these as ANSI art
 
@@ -63,6 +66,18 @@ def probe(packets: Iterator[Packet]) -> tuple[list[Packet], bool]:
         if len(probed) == PROBE_PACKETS or (size > PROBE_BYTES and len(probed) > 1):
             return probed, False
     return probed, True
+
+
+def stated_length(stream: VideoStream, begins: Fraction, zero: Fraction) -> Fraction | None:
+    """Seconds from `zero` to the end of a stream, by its container's word."""
+    if stream.frames == UNFINISHED_AVI_FRAMES:
+        return None
+    if stream.duration:
+        return begins + stream.duration * fraction(stream.time_base) - zero
+    # Matroska states the end of each stream only as a tag.
+    if tag := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
+        return 3600 * int(tag[1]) + 60 * int(tag[2]) + Fraction(tag[3]) - zero
+    return Fraction(cast(InputContainer, stream.container).duration or 0, av.time_base) or None
 
 
 def time_zero(container: InputContainer, video_begins: Fraction) -> Fraction:

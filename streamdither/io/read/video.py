@@ -1,7 +1,6 @@
 """Reads video through FFmpeg, from a file or a pipe, and counts what is damaged."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -26,7 +25,15 @@ from streamdither.io.read.deinterlace import deinterlaced
 from streamdither.io.read.endings import ends_abruptly
 from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.read.pipe import Pipe
-from streamdither.io.read.probing import Packet, checked_stream, decoder_for, probe, time_zero
+from streamdither.io.read.probing import (
+    UNFINISHED_AVI_FRAMES,
+    Packet,
+    checked_stream,
+    decoder_for,
+    probe,
+    stated_length,
+    time_zero,
+)
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.timeline import TimedPicture, mended, nominal_rate
 
@@ -39,7 +46,6 @@ CHEAP_PIXELS = 10**8  # a fraction of a second of decoding
 FADE_FRAMES = 24
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 1, 3  # stated lengths are rough, but not by more
 WHOLE_PACKETS = ("mov,", "flv")  # formats whose packets are of no use if cut short
-UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header
 # PyAV does not tell where chroma is sited. Later codecs have it on the left unless they say not.
 CENTRED_CODECS = ("mjpeg", "mpeg1video", "h261", "h263", "theora", "vp8", "webp")
 UNSEEKABLE_FORMATS = ("gif", "apng")  # each picture is drawn over the ones before
@@ -115,7 +121,7 @@ class VideoReader(ClipReader[VideoFrame]):
         self._interlaced, self._packet_size = first.interlaced_frame, probed[0].size
         begins = (first.pts or 0) * self._tick
         self._zero = time_zero(self._container, begins)
-        self.seconds = self._stated_length(begins)
+        self.seconds = stated_length(stream, begins, self._zero)
         self._normaliser = Normaliser(
             first,
             self._settings,
@@ -128,25 +134,14 @@ class VideoReader(ClipReader[VideoFrame]):
         )
         estimate = round(self.seconds * self._rate) if self.seconds else None
         shown = sum(not packet.is_discard for packet in probed)  # an edit list may hide some
-        stated_length = stream.frames % UNFINISHED_AVI_FRAMES if shown == len(probed) else None
+        stated_frames = stream.frames % UNFINISHED_AVI_FRAMES if shown == len(probed) else None
         self.clip = replace(
             self._normaliser.clip,
             rate=self._rate,
-            length=shown if whole and not self._repeated_until else stated_length or estimate,
+            length=shown if whole and not self._repeated_until else stated_frames or estimate,
             still=whole and len(probed) == 1 and not self._repeated_until,
             origin=Origin(self._path, self._zero) if self._path and self.rereadable else None,
         )
-
-    def _stated_length(self, begins: Fraction) -> Fraction | None:
-        stream = self._stream
-        if stream.frames == UNFINISHED_AVI_FRAMES:
-            return None
-        if stream.duration:
-            return begins + stream.duration * self._tick - self._zero
-        # Matroska states the end of each stream only as a tag.
-        if tag := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
-            return 3600 * int(tag[1]) + 60 * int(tag[2]) + Fraction(tag[3]) - self._zero
-        return Fraction(self._container.duration or 0, av.time_base) or None
 
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[VideoFrame]]:
         with explaining(f"cannot read {self._name}"):

@@ -15,7 +15,8 @@ from streamdither.frame import Clip, Packets
 from streamdither.h264 import units
 from streamdither.io.ffmpeg import main_video_stream, open_input, open_output
 from streamdither.io.formats import format_of, suffixes_where
-from streamdither.io.read.packets import PacketOrigin, framing_of
+from streamdither.io.read.coded import framing_of
+from streamdither.io.read.packets import PacketOrigin
 from streamdither.io.write.tracks import Tracks
 
 TICK = Fraction(1, 90_000)
