@@ -36,6 +36,7 @@ COMMANDS = {
     "damage": ("transcode", "send a video through a lossy channel"),
     "repair": ("transcode", "conceal a protected video's damage from its copy"),
     "dither": ("transcode", "halftone images and video"),
+    "gif": ("gif", "make a small GIF in full colour, within a size if need be"),
     "undither": ("transcode", "turn dithered images and video back into continuous tone"),
     "preview": ("preview", "show a camera, or any source, through a pipeline in a window"),
     "run": ("run", "run a pipeline file"),

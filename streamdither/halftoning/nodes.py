@@ -22,8 +22,10 @@ log = logging.getLogger(__name__)
 
 METHODS = (*MATRICES, *MASK_METHODS)
 
-# A palette is chosen from frames across the clip, or else from its first frames.
-FRAMES_SAMPLED = 8
+# A palette is chosen from frames across the clip, or else from its first frames. A small one has
+# little to spare for a glimpse, and dithers so fast that decoding twice would double the job.
+SMALL_PALETTE, SAMPLES_A_SECOND = 16, 5
+FEWEST_SAMPLES, MOST_SAMPLES, EVERY_FRAME = 8, 1000, 1_000_000
 MOST_FRAMES_HELD = 32
 MOST_PIXELS_HELD = 2**25
 
@@ -37,6 +39,11 @@ def _file_or_inline(
         return os.fsdecode(value) if isinstance(value, str | os.PathLike) else as_text(value)
 
     return options.Option(None, help, accepts, parse, options.file_if_there)
+
+
+def _samples_for(clip: Clip) -> int:
+    wanted = int(SAMPLES_A_SECOND * clip.length / clip.rate) if clip.length else MOST_SAMPLES
+    return min(max(wanted, FEWEST_SAMPLES), MOST_SAMPLES)
 
 
 class Halftone(Node):
@@ -107,9 +114,10 @@ class Halftone(Node):
             clip = replace(clip, has_alpha=False)
         self._clip, self._has_warned = clip, False
         if self.colors and clip.sample and not clip.still:
-            self._halftoner.choose_palette(map(self._as_seen, clip.sample(FRAMES_SAMPLED)), clip)
+            count = EVERY_FRAME if self.colors > SMALL_PALETTE else _samples_for(clip)
+            self._halftoner.choose_palette(map(self._as_seen, clip.sample(count)), clip)
         if self._halftoner.lacks_palette:
-            most = FRAMES_SAMPLED if clip.live else MOST_FRAMES_HELD
+            most = FEWEST_SAMPLES if clip.live else MOST_FRAMES_HELD
             self.holds = min(most, -(-MOST_PIXELS_HELD // (clip.width * clip.height)))
         return replace(
             clip,

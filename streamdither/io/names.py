@@ -8,7 +8,7 @@ from pathlib import Path
 
 from streamdither.io.formats import format_of
 
-IMAGE_HEAD = re.compile(rb"\x89PNG|RIFF....WEBP", re.DOTALL)
+IMAGE_HEAD = re.compile(rb"\x89PNG|GIF8[79]a|RIFF....WEBP", re.DOTALL)
 VIDEO_HEAD = re.compile(rb"\x1a\x45\xdf\xa3|....ftyp(isom|mp4.|qt  )", re.DOTALL)
 
 

@@ -15,6 +15,7 @@ FASTEST_RATE = 500  # a stated rate above this is a time base that was mistaken 
 RATE_TOLERANCE = 0.02
 LONGEST_GAP = 10  # seconds; in a broadcast, a longer one is a splice and not a pause
 MILLISECOND = Fraction(1, 1000)  # the tick of the coarsest container that we write
+TOO_SHORT_A_DELAY, STAND_IN_DELAY = Fraction(1, 100), Fraction(1, 10)
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class TimedPicture(Generic[Picture]):
     picture: Picture
     time: Fraction
     duration: Fraction
+
+
+def delay_in_browsers(stated: Fraction) -> Fraction:
+    """How long a frame of an animation is shown. Its author judged it by that, not by the file."""
+    return stated if stated > TOO_SHORT_A_DELAY else STAND_IN_DELAY
 
 
 def nominal_rate(stated: Sequence[Fraction], times: Sequence[Fraction]) -> Fraction:

@@ -218,6 +218,15 @@ def total(vector: Any) -> Any:
 
 
 @primitive
+def least(vector: Any) -> Any:
+    """The smallest of the lanes, which are integers."""
+    name = "vector.reduce.smin" if vector.is_signed else "vector.reduce.umin"
+    return vector.dtype, lambda _, builder, value: call_llvm(
+        builder, name, value.type.element, value
+    )
+
+
+@primitive
 def where(mask: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen` in the lanes where the mask holds. One of the two may be a number."""
     vector = _shared_type(chosen, otherwise)

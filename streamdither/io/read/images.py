@@ -7,6 +7,7 @@ from fractions import Fraction
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageOps
@@ -16,6 +17,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import DEFAULT_RATE, Clip, Format, Frame, Origin
 from streamdither.io.formats import format_of
 from streamdither.io.read.endings import whole_part_of_webp
+from streamdither.io.read.gif import GifReader
 from streamdither.io.read.image_files import (
     PILLOW_FAULTS,
     explaining_image,
@@ -26,13 +28,12 @@ from streamdither.io.read.image_files import (
 from streamdither.io.read.normalise import ReadSettings
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
-from streamdither.io.timeline import TimedPicture
+from streamdither.io.timeline import TimedPicture, delay_in_browsers
 from streamdither.limits import check_frame_size
 from streamdither.picture.aspect import NEARLY_SQUARE
 
 GREY_MODES = ("1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L")
 ORIENTATION_TAG = 0x0112
-STAND_IN_DELAY = Fraction(1, 10)  # how long browsers show a frame that has no delay
 LARGEST_DELAY_TERM = 0xFFFF  # APNG stores a ratio, which Pillow gives as a float
 PROBED_FRAMES = 8  # for an animation's nominal rate
 TRANSPOSING_ORIENTATIONS = (5, 6, 7, 8)
@@ -43,16 +44,14 @@ LEAST_DPI, MOST_DPI, MOST_UNEQUAL_DPI = 2, 65_535, 8
 Dpi = tuple[float, float]  # across and down
 
 
-def image_reader(
-    path: Path, settings: ReadSettings
-) -> "ClipReader[Path] | ClipReader[Image.Image] | None":
+def image_reader(path: Path, settings: ReadSettings) -> ClipReader[Any] | None:
     """The reader for an image file, or None if FFmpeg would read it better."""
     try:
         with open_image(path) as image:
             animated = image.format != "MPO" and getattr(image, "is_animated", False)
             animated = animated or whole_part_of_webp(path) is not None  # down to one frame
             if animated and image.format == "GIF":
-                return None
+                return GifReader(path, settings)
             if settings.format is Format.YUV420 and _is_plain_jpeg(image):
                 with suppress(OSError):
                     image.load()  # Pillow notices one that is cut off
@@ -147,14 +146,17 @@ class AnimationReader(ClipReader[Image.Image]):
             image.seek(self._first)
             dpi, first = _dpi_of(image), _frame(image)
             format = Format.RGB if first.format is Format.INDEXED else first.format
+            plays, may_have_alpha = image.info.get("loop"), image.has_transparency_data
         self._length = length
         delays = [shown.duration for shown in islice(self.pictures(Fraction(0)), PROBED_FRAMES)]
         if not delays:
             raise StreamditherError(f"{path} has no picture that can be decoded")
         rate = len(delays) / sum(delays, Fraction(0))
         self.seconds = length / rate
-        has_alpha = first.alpha is not None
+        frames = (_frame(shown.picture) for shown in self.pictures(Fraction(0)))
+        has_alpha = may_have_alpha and any(frame.alpha is not None for frame in frames)
         clip = Clip(first.width, first.height, format, rate, length, has_alpha=has_alpha)
+        clip = replace(clip, plays=plays)
         self.clip = settings.shape(replace(_with_dpi(clip, dpi), origin=Origin(path)))
 
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Image.Image]]:
@@ -218,7 +220,7 @@ def _delay(image: Image.Image) -> Fraction:
     if "duration" not in image.info:
         return 1 / DEFAULT_RATE
     delay = (Fraction(image.info["duration"]) / 1000).limit_denominator(LARGEST_DELAY_TERM)
-    return delay or STAND_IN_DELAY
+    return delay_in_browsers(delay)
 
 
 def _frame(image: Image.Image) -> Frame:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -102,9 +103,16 @@ class Input:
     def _sample(self, count: int) -> Iterator[Frame]:
         # With a reader of its own, sampling leaves the run's place in the input alone.
         with closing(self._open()) as reader:
-            span = self._span() or reader.measure() - self._start
-            times = [self._start + span * Fraction(2 * n + 1, 2 * count) for n in range(count)]
-            pictures = reader.glimpses(times, self._start) if span > 0 and times else ()
+            start = self._start
+            span = self._span() or reader.measure() - start
+            end = start + self._duration if self._duration else math.inf
+            pictures: Iterator[Any]
+            if count >= span * reader.clip.rate > 0:
+                shown = takewhile(lambda each: each.time < end, reader.pictures(start))
+                pictures = (each.picture for each in shown if each.time + each.duration > start)
+            else:
+                times = [start + span * Fraction(2 * n + 1, 2 * count) for n in range(count)]
+                pictures = reader.glimpses(times, start) if span > 0 and times else iter(())
             for number, picture in enumerate(pictures):
                 yield replace(reader.frame(picture), number=number)
 

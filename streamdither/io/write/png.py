@@ -16,6 +16,7 @@ from PIL import Image
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Plane
 from streamdither.io.write.changes import changed_box
+from streamdither.io.write.pacing import APNG_CLOCK, paced
 from streamdither.io.write.pillow import (
     MOST_PACKED_COLOURS,
     compact_image,
@@ -47,11 +48,12 @@ class PngWriter(Writer):
                 file.write(_encoded(compact(first), dpi))
             else:
                 log.info("there are several frames, so the PNG is animated")
-                _write_animation(file, first, chain([first, second], frames), dpi)
+                shown = paced(chain([first, second], frames), APNG_CLOCK)
+                _write_animation(file, first, shown, dpi, self.spec.clip.plays or FOREVER)
 
 
 def _write_animation(
-    file: BinaryIO, first: Frame, frames: Iterator[Frame], dpi: dict[str, Any]
+    file: BinaryIO, first: Frame, frames: Iterator[Frame], dpi: dict[str, Any], plays: int
 ) -> None:
     # All frames share one palette, which only a halftone can promise.
     palette = palette_of_dots(first) if first.halftoning and first.alpha is None else None
@@ -82,7 +84,7 @@ def _write_animation(
         before, length = pixels, length + 1
     file.write(_chunk(b"IEND", b""))
     file.seek(control_at)
-    file.write(_chunk(b"acTL", struct.pack(">2I", length, FOREVER)))
+    file.write(_chunk(b"acTL", struct.pack(">2I", length, plays)))
 
 
 def _in_palette(frame: Frame, palette: Plane) -> Image.Image:

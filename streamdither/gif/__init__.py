@@ -1,0 +1,1 @@
+"""The `gif` command's encoder, which chooses dots and their compression together."""

@@ -1,0 +1,54 @@
+"""One pass over a clip, from frames to a file."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+from streamdither.frame import Frame
+from streamdither.gif.encoder import MOST_BANDS, Encoder
+from streamdither.gif.scenes import Scene, scenes
+from streamdither.gif.steering import Steering
+from streamdither.graph.runner import usable_cores
+from streamdither.io.write.gif_blocks import TRAILER, GifImage, blocks, header
+
+
+@dataclass(frozen=True)
+class GifWriting:
+    """The frames that it is given must be paced for GIF."""
+
+    path: Path
+    colours: int
+    plays: int
+
+    def at_quality(self, frames: Iterable[Frame], quality: float) -> None:
+        with _workers() as pool:
+            encoder = Encoder(self.colours, pool.map)
+            drawn = ((encoder.show(encoder.draft(each, quality)), each) for each in scenes(frames))
+            self._write(drawn)
+
+    def steered(self, frames: Iterable[Frame], steering: Steering) -> None:
+        """The frames must be opaque, as one that is left out could not open its holes."""
+        with _workers() as pool:
+            self._write(steering.images(Encoder(self.colours, pool.map), scenes(frames)))
+
+    def _write(self, drawn: Iterator[tuple[GifImage | None, Scene]]) -> None:
+        """An image stays for as long as the scenes after it have none."""
+        held, first = next(drawn)
+        assert held
+        second = next(drawn, None)
+        (height, width), palette, duration = first.pixels.shape, held.palette, first.duration
+        with self.path.open("wb") as file:
+            file.write(header(width, height, palette, self.plays if second else 1))
+            for image, scene in chain([second] if second else [], drawn):
+                if image:
+                    file.write(blocks(held, duration, palette))
+                    held, duration = image, Fraction(0)
+                duration += scene.duration
+            file.write(blocks(held, duration, palette) + TRAILER)
+
+
+def _workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(usable_cores(), MOST_BANDS), "gif band")
