@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.processes", "tests.skips", "tests.sweeps"]
+pytest_plugins = ["tests.browser", "tests.processes", "tests.skips", "tests.sweeps"]
 
 ROOT = Path(__file__).parent.parent
 

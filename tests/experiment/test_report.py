@@ -1,8 +1,8 @@
 """The report, as a browser shows it."""
 
 import io
-import os
 import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -33,10 +33,6 @@ name = "dark"
 name = "{RIVAL_NAME}"
 set = {{ fill = "previous" }}
 """
-CHROMIUM_FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    " --disable-component-update --disable-sync --window-size=1200,900"
-)
 
 
 @pytest.fixture(scope="module")
@@ -51,22 +47,10 @@ def out(tmp_path_factory, fills, glimpse, command):
 
 
 @pytest.fixture(scope="module")
-def page(out, tmp_path_factory):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser or not (driver := shutil.which("chromedriver")):
-        pytest.skip("needs chromium and chromedriver on PATH")
-    elsewhere = tmp_path_factory.mktemp("browser")
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    for flag in (*CHROMIUM_FLAGS.split(), f"--user-data-dir={elsewhere / 'profile'}", *as_root):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
-        shutil.copy(out / "report.html", elsewhere)  # alone, with no file of its folder
-        chromium.get((elsewhere / "report.html").as_uri())
-        yield chromium
+def page(out, chromium, tmp_path_factory):
+    alone = shutil.copy(out / "report.html", tmp_path_factory.mktemp("alone"))
+    chromium.get(Path(alone).as_uri())
+    return chromium
 
 
 def find(within, selector):
