@@ -7,12 +7,12 @@ from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Source
 
-LINK_FLAGS = {"sdp": ("sink", "OUT"), "idle": ("source", "IN")}
+LINK_FLAGS = {"sdp": ("sink", "OUT is rtp://HOST:PORT"), "idle": ("source", "IN is a link")}
 RAW_FLAGS = ("size", "fps", "pixel-format")
 
 
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("for rtp://HOST:PORT")
+    group = parser.add_argument_group("for links: rtp://HOST:PORT, udp://HOST:PORT or FILE.sdp")
     group.add_argument("--sdp", metavar="FILE", help="write the description that a player needs")
     group.add_argument("--idle", metavar="SECONDS", help="stop receiving after this much silence")
 
@@ -42,10 +42,10 @@ def attach(
     for name, address in {"source": source, "sink": sink}.items():
         if address is not None:
             graph.attach(name, address)
-    for flag, (name, end) in LINK_FLAGS.items():
+    for flag, (name, case) in LINK_FLAGS.items():
         if (value := getattr(arguments, flag, None)) is not None:
             if flag not in graph.node(name).type.options():
-                raise StreamditherError(f"--{flag} applies only when {end} is rtp://HOST:PORT")
+                raise StreamditherError(f"--{flag} applies only when {case}")
             graph.set(f"{name}.{flag}", value)
     for flag, value in raw_settings(arguments).items():
         if flag not in (node := graph.node("source")).type.options():

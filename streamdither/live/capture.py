@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, count
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,12 +21,14 @@ from av.video.stream import VideoStream
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
+from streamdither.io.arriving import MOST_WAITING, ArrivingTracks, StreamOrigin
 from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, TimedPicture, resampled
 from streamdither.live.devices import DEVICE_FORMATS, USUAL_RATE
 from streamdither.network.pacing import Pacer
+from streamdither.network.sockets import is_multicast
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +48,8 @@ def from_container(container: InputContainer, name: str, settings: ReadSettings)
         stream = main_video_stream(container)
         if stream is None or stream.codec_context is None:
             raise StreamditherError(f"{name} has no video that FFmpeg can decode")
-        pictures = resources.enter_context(closing(_decoded(container, stream)))
+        others: deque[Any] = deque(maxlen=MOST_WAITING)  # packets of sound, since the last picture
+        pictures = resources.enter_context(closing(_decoded(container, stream, others)))
         with explaining(f"cannot read {name}"):
             first = next(pictures, None)
         if first is None:
@@ -55,15 +60,27 @@ def from_container(container: InputContainer, name: str, settings: ReadSettings)
     stated = map(fraction, (stream.average_rate, stream.guessed_rate))
     rate = next((rate for rate in stated if 0 < rate <= FASTEST_RATE), USUAL_RATE)
 
-    def frames() -> Generator[Frame, None, None]:
-        with opened:
-            try:
-                for picture, moment in _timed(chain([first], pictures), 1 / rate):
-                    yield replace(normalise(picture), time=moment, duration=1 / rate)
-            except av.FFmpegError as error:
-                log.warning("%s has stopped (%s), so the run ends here", name, error.strerror)
+    tracks = ArrivingTracks(container)
+    origin = StreamOrigin(Path(name), tracks=tracks) if container.streams.audio else None
+    tick = fraction(stream.time_base)
 
-    return replace(normalise.clip, rate=rate), frames()
+    def frames() -> Generator[Frame, None, None]:
+        try:
+            for picture, moment in _timed(chain([first], pictures), 1 / rate):
+                if picture.pts is not None:
+                    shift = moment - picture.pts * tick
+                    while others:
+                        tracks.put(others.popleft(), shift)
+                yield replace(normalise(picture), time=moment, duration=1 / rate)
+        except av.FFmpegError as error:
+            log.warning("%s stopped (%s), so the run ends here", name, error.strerror)
+        finally:
+            if origin:
+                tracks.after_use(opened.close)
+            else:
+                opened.close()
+
+    return replace(normalise.clip, rate=rate, origin=origin), frames()
 
 
 def within(seconds: float, start: Callable[[], Capture]) -> Capture:
@@ -86,13 +103,19 @@ def from_pattern(size: tuple[int, int], rate: Fraction, settings: ReadSettings) 
         return from_container(open_input(recipe, format="lavfi"), "the pattern", settings)
 
 
-def from_url(url: str, settings: ReadSettings) -> tuple[Capture, bool]:
+def from_url(url: str, settings: ReadSettings, idle: float | None = None) -> tuple[Capture, bool]:
     """The capture, and whether it comes faster than it plays, as files and segments do."""
     parts = urlsplit(url)
     name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"  # no passwords
+    (to_connect, of_silence), asked = NETWORK_TIMEOUTS, dict(QUICK_START)
+    host = parts.hostname
+    if parts.scheme == "udp" and host and not is_multicast(host):
+        asked["localaddr"] = host  # else FFmpeg listens on every address of this machine
+        log.info("listening on %s", name)
     with explaining(f"cannot open {name}"):
         try:
-            container = open_input(url, timeout=NETWORK_TIMEOUTS, container_options=QUICK_START)
+            timeouts = to_connect, idle or of_silence
+            container = open_input(url, timeout=timeouts, container_options=asked)
         except av.ProtocolNotFoundError:
             raise StreamditherError(
                 f"PyAV's FFmpeg was built without {parts.scheme}://; let another program receive"
@@ -141,13 +164,18 @@ def paced(frames: Iterator[Frame], stopping: threading.Event) -> Iterator[Frame]
         yield frame
 
 
-def _decoded(container: InputContainer, stream: VideoStream) -> Generator[VideoFrame, None, None]:
+def _decoded(
+    container: InputContainer, stream: VideoStream, others: deque[Any]
+) -> Generator[VideoFrame, None, None]:
     """Close it before the container, since the demuxer holds a packet of the device's."""
     while True:
         try:
-            for packet in map(_copied, container.demux(stream)):
+            for packet in container.demux(stream, *container.streams.audio):
+                if packet.stream is not stream:
+                    others.append(packet)
+                    continue
                 with suppress(av.InvalidDataError):  # cameras do send the odd broken JPEG
-                    yield from stream.codec_context.decode(packet)
+                    yield from stream.codec_context.decode(_copied(packet))
             return
         except av.BlockingIOError:
             time.sleep(RETRY)

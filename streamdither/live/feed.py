@@ -86,17 +86,18 @@ class FeedReader:
         self._feed = feed
         self.stamps: dict[int, Stamp] = {}  # by frame number, for the latest frames
         self.dropped = 0
+        self.zero = Fraction(0)  # the feed's time that is this reader's time zero
 
     def frames(self, ending: threading.Event) -> Iterator[Frame]:
-        number, serial, zero, due = 0, 0, Fraction(0), Fraction(0)
+        number, serial, due = 0, 0, Fraction(0)
         while newest := self._feed.newer_than(serial, ending):
             frame, stamp = newest
-            if number == 0 or (number < OPENING and frame.time - zero - due > STALL):
+            if number == 0 or (number < OPENING and frame.time - self.zero - due > STALL):
                 # Time spent compiling would otherwise open a recording with a long freeze.
-                zero = frame.time - due
+                self.zero = frame.time - due
             else:
                 self.dropped += stamp.serial - serial - 1
             self.stamps[number] = stamp
             self.stamps.pop(number - STAMPS_KEPT, None)
-            yield replace(frame, number=number, time=frame.time - zero)
-            number, serial, due = number + 1, stamp.serial, frame.time - zero + frame.duration
+            yield replace(frame, number=number, time=frame.time - self.zero)
+            number, serial, due = number + 1, stamp.serial, frame.time - self.zero + frame.duration

@@ -1,6 +1,7 @@
 """The camera, its stand-ins, and the window."""
 
 import logging
+import math
 import os
 import re
 import threading
@@ -16,10 +17,10 @@ from streamdither.frame import Clip, Format, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
 from streamdither.graph.wiring import Declaration
+from streamdither.io.arriving import ArrivingTracks, StreamOrigin
 from streamdither.io.nodes import Source
-from streamdither.limits import check_frame_size
 from streamdither.live.feed import Feed, FeedReader
-from streamdither.network.nodes import RtpSource
+from streamdither.network.nodes import LinkSource
 from streamdither.network.pacing import Pacer
 from streamdither.picture.panel_nodes import ALL, Panels
 
@@ -46,26 +47,12 @@ def scheme_of(name: str) -> str | None:
     return found[1].lower() if found else None
 
 
-def _size(value: object) -> tuple[int, int]:
-    written = "x".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
-    if not (sides := re.fullmatch(r"\s*(\d{1,9})\s*[xX\u00d7]\s*(\d{1,9})\s*", written)):
-        raise StreamditherError(f"{value!r} is not a size; write WIDTHxHEIGHT, as in 640x480")
-    check_frame_size(int(sides[1]), int(sides[2]))
-    return int(sides[1]), int(sides[2])
-
-
-def _size_text(value: object) -> str:
-    return "{}x{}".format(*_size(value))
-
-
 class LiveSource(Node):
     """Captures on a thread of its own, and gives the graph the newest frame whenever it asks."""
 
     inputs = ()
 
-    size: options.Option[str | None] = options.Option(
-        None, "of the frames; a camera's and the pattern's is 640x480", "WIDTHxHEIGHT", _size_text
-    )
+    size = options.frame_size("of the frames; a camera's and the pattern's is 640x480")
     fps = options.ratio(
         None, "frames a second; a camera and the pattern give 30", least=0.5, most=240
     )
@@ -75,13 +62,14 @@ class LiveSource(Node):
     silence: float | None = None  # seconds without a frame that end the run
     _needs_pacing = False
     _thread: threading.Thread | None = None
+    _tracks: ArrivingTracks | None = None
 
     def capture(self, settings: "ReadSettings") -> "Capture":
         raise NotImplementedError
 
     @property
     def _sides(self) -> tuple[int, int] | None:
-        return _size(self.size) if self.size else None
+        return options.sides(self.size) if self.size else None
 
     def open(self) -> Clip:
         from streamdither.io.read.normalise import ReadSettings
@@ -95,7 +83,12 @@ class LiveSource(Node):
         width, height = self._sides or (given.width, given.height)
         format = Format.RGB if given.format is Format.INDEXED else given.format
         rate = min(self.fps or given.rate, given.rate)
-        clip = Clip(width, height, format, rate, None, given.colour, given.pixel_aspect, live=True)
+        length = math.ceil(self.duration * rate) if self.duration else None
+        clip = Clip(
+            width, height, format, rate, length, given.colour, given.pixel_aspect, live=True
+        )
+        if isinstance(given.origin, StreamOrigin):
+            clip, self._tracks = replace(clip, origin=given.origin), given.origin.tracks
         self.feed = Feed(self.silence)
         self._reader, self._stopping = FeedReader(self.feed), threading.Event()
 
@@ -111,13 +104,19 @@ class LiveSource(Node):
         return clip
 
     def run(self) -> Iterator[Frame]:
-        frames = self._reader.frames(self.ending)
-        return takewhile(lambda frame: not self.duration or frame.time < self.duration, frames)
+        for frame in self._reader.frames(self.ending):
+            if self.duration and frame.time >= self.duration:
+                return
+            if self._tracks:
+                self._tracks.start = self._reader.zero
+            yield frame
 
     def close(self) -> None:
         if self._thread:
             self._stopping.set()
             self._thread.join(CLOSING_PATIENCE)
+        if self._tracks:
+            self._tracks.close()
 
     def report(self) -> dict[str, Any]:
         return {"dropped": self._reader.dropped}
@@ -184,6 +183,7 @@ class Playback(LiveSource):
     path = options.path("the file or URL to play")
     start = Source.start
     loop = options.flag(True, "play a file again and again")
+    idle = options.number(None, "seconds of silence that end a stream; else 5", least=0.1)
 
     def capture(self, settings: "ReadSettings") -> "Capture":
         from streamdither.live.capture import from_file, from_url
@@ -198,7 +198,8 @@ class Playback(LiveSource):
             raise StreamditherError(f"cannot play {scheme}://; use one of {', '.join(SCHEMES)}")
         if self.start:
             raise StreamditherError("a stream is played from where it is; leave out `start`")
-        capture, self._needs_pacing = from_url(scheme + self.path[len(scheme) :], settings)
+        url = scheme + self.path[len(scheme) :]
+        capture, self._needs_pacing = from_url(url, settings, self.idle)
         return capture
 
 
@@ -212,8 +213,8 @@ class WindowSink(Node):
     waits = True
 
     labels = options.several((), "a label for each input")
-    room: options.Option[str] = options.Option(
-        "1280x840", "the most of the screen that the window may take", "WIDTHxHEIGHT", _size_text
+    room = replace(
+        options.frame_size("the most of the screen that the window may take"), default="1280x840"
     )
     folder = options.path("where snapshots and recordings go, if not in the current folder")
     frames = options.integer(None, "close after showing this many", least=1)
@@ -232,14 +233,14 @@ class WindowSink(Node):
                 nodes[name] = replace(
                     window, inputs=nodes.pop(feeder.name).inputs, settings=settings
                 )
-        for node in [node for node in nodes.values() if node.type is RtpSource]:
+        for node in [node for node in nodes.values() if issubclass(node.type, LinkSource)]:
             nodes[node.name] = replace(node, settings={"backlog": WATCHED_BACKLOG} | node.settings)
         return nodes
 
     def open_viewer(self) -> "Viewer":
         from streamdither.live.viewer import Viewer
 
-        if min(room := _size(self.room)) < LEAST_ROOM:
+        if min(room := options.sides(self.room)) < LEAST_ROOM:
             raise StreamditherError(f"room: {self.room} is too small; give {LEAST_ROOM} each way")
         return Viewer(room, Path(self.folder or "."), self.frames)
 

@@ -1,1 +1,1 @@
-"""RTP, SDP, UDP and the jitter buffer."""
+"""RTP, SDP, MPEG-TS over UDP, and the jitter buffer."""

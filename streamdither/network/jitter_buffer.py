@@ -44,10 +44,10 @@ class _SenderQueue:
         self._highest, self.last_heard = max(self._highest, number), now
         return True
 
-    def starting_point(self, arrived_by: float) -> int | None:
+    def starting_point(self, arrived_by: float, *, anywhere: bool) -> int | None:
         """Where decoding can begin: the first frame that comes with parameter sets."""
         for number, (packet, arrival) in sorted(self.waiting.items()):
-            if arrival <= arrived_by and packet.describes_stream:
+            if arrival <= arrived_by and (anywhere or packet.describes_stream):
                 frame = [
                     other
                     for other, (sibling, _) in self.waiting.items()
@@ -64,7 +64,11 @@ class JitterBuffer:
     stream cannot break in. The caller gives the time, in seconds on any clock.
     """
 
-    def __init__(self, reorder_wait: float) -> None:
+    def __init__(
+        self, reorder_wait: float, *, payload_type: int | None = None, is_described: bool = False
+    ) -> None:
+        """`is_described` says that the parameter sets are known, and need not be waited for."""
+        self._payload_type, self._is_described = payload_type, is_described
         self.counts: Counter[str] = Counter()
         self._reorder_wait = reorder_wait
         self._followed: _SenderQueue | None = None
@@ -72,7 +76,7 @@ class JitterBuffer:
 
     def add(self, datagram: bytes, now: float) -> None:
         packet = RtpPacket.parse(datagram)
-        if packet is None:
+        if packet is None or self._payload_type not in (None, packet.payload_type):
             self.counts["strays"] += 1
         elif self._followed and (number := self._followed.number(packet)) is not None:
             if self._followed.keep(number, packet, now):
@@ -89,7 +93,8 @@ class JitterBuffer:
             if self._followed.waiting or now - self._followed.last_heard < HANDOVER:
                 return
         for sender in self._newcomers:
-            if (start := sender.starting_point(now - self._reorder_wait)) is not None:
+            start = sender.starting_point(now - self._reorder_wait, anywhere=self._is_described)
+            if start is not None:
                 self.counts["senders"] += 1
                 self._newcomers.remove(sender)
                 self._followed, sender.due = sender, start

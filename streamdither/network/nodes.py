@@ -1,147 +1,265 @@
-"""The ends of a live link: H.264 over RTP."""
+"""The ends of a live link: H.264 in RTP, or in MPEG-TS over UDP."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamdither.errors import StreamditherError
 from streamdither.files import PendingFile
-from streamdither.frame import DEFAULT_RATE, Clip, Format, Packets
+from streamdither.frame import Clip, Format, Frame, Needs, Packets, Silence
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
-from streamdither.h264.bits import MalformedError
-from streamdither.h264.headers import Sequence, read_sequence
+from streamdither.h264.units import DELIMITER, PARAMETER_SETS, SPS, kind
+from streamdither.io.packet_nodes import PACKETS
 from streamdither.network.pacing import Pacer
 
 if TYPE_CHECKING:
-    from streamdither.network.link import ArrivedFrame, RtpReceiver, RtpSender
+    from streamdither.network.receiving import Receiver
+    from streamdither.network.sockets import DatagramSender
 
 log = logging.getLogger(__name__)
 
-ADDRESSES = "(?P<url>rtp://.*)"
-FASTEST_RATE = 240  # a stream that claims more is stating its clock, not its frame rate
-FRAMES_TO_FIND_RATE = 5
-COUNTS = ("packets", "lost", "late_or_repeated", "strays", "senders", "frames_dropped")
+RTP_ADDRESSES, UDP_ADDRESSES = "(?P<url>rtp://.*)", "(?P<url>udp://.*)"
+REPEAT_PARAMETER_SETS = 1  # seconds; a receiver that joins late waits no longer than this
+BROADCAST_RATE_FACTOR = 2  # times the usual bit rate, so that encoding again costs little
 
 
-class RtpSource(Node):
-    """Receive H.264 over RTP."""
+class LinkSource(Node):
+    """Gives the H.264 that a receiver of either kind hears."""
 
-    name = "rtp-source"
-    addresses, for_files = ADDRESSES, "packet-source"
+    for_files = "packet-source"
     inputs = ()
-    outputs = (Port("packets", "packets"),)
+    outputs = (PACKETS,)
 
-    url = options.text("rtp://127.0.0.1:5004", "the address of this machine to listen on")
-    reorder = options.number(0.05, "seconds that the jitter buffer waits for a late packet", most=2)
     idle = options.number(None, "end after this many seconds of silence", least=0.1)
     backlog = options.number(60.0, "seconds of stream kept for a graph that lags", least=0.1)
 
-    _receiver: "RtpReceiver | None" = None
+    counted: tuple[str, ...] = ("packets", "strays", "senders", "frames_dropped")
+    _receiver: "Receiver | None" = None
 
-    def open(self) -> Clip:
-        from streamdither.network.link import RtpReceiver
+    def _listen(self, receiver: "Receiver") -> Clip:
+        from streamdither.network.pictures import LinkPictures
 
-        self._receiver = RtpReceiver(self.url, self.reorder, self.backlog)
-        log.info(
-            "listening on %s%s", self._receiver.url, "" if self.idle else "; Ctrl-C ends the run"
-        )
-        arrivals = self._receiver.frames(self.ending, self.idle)
-        first, sequence = _first_described(arrivals)
-        head, rate = [first], sequence.rate
-        if rate is None or not 1 <= rate <= FASTEST_RATE:
-            head += islice(arrivals, FRAMES_TO_FIND_RATE - 1)
-            rate = _likely_rate([arrival.time for arrival in head])
-        self._arrivals, self._duration = chain(head, arrivals), 1 / rate
-        return Clip(sequence.width, sequence.height, Format.YUV420, rate, live=True)
+        self._receiver = receiver
+        receiver.start()
+        log.info("listening on %s%s", receiver.url, "" if self.idle else "; Ctrl-C ends the run")
+        self._pictures = LinkPictures(receiver.frames(self.ending, self.idle), receiver.diagnosis)
+        return self._pictures.clip
 
     def run(self) -> Iterator[Packets]:
-        for number, (units, time) in enumerate(self._with_lost_frames()):
-            yield Packets(tuple(units), number, time, self._duration)
-
-    def _with_lost_frames(self) -> Iterator[tuple[list[bytes], Fraction]]:
-        """A gap in time is a lost frame only if packets are missing: a camera skips frames too."""
-        previous = Fraction(0)
-        for arrival in self._arrivals:
-            gap = arrival.time - previous
-            lost = min(round(gap / self._duration) - 1, arrival.lost_before)
-            for count in range(1, lost + 1):
-                yield [], previous + gap * count / (lost + 1)
-            yield arrival.units, arrival.time
-            previous = max(previous, arrival.time)
+        return self._pictures.pictures(with_silences=self.output_needs.steady_pace)
 
     def close(self) -> None:
         if self._receiver:
             self._receiver.close()
 
     def report(self) -> dict[str, Any]:
-        return {key: self._receiver.counts[key] for key in COUNTS} if self._receiver else {}
+        return {key: self._receiver.counts[key] for key in self.counted} if self._receiver else {}
 
 
-def _first_described(arrivals: Iterator["ArrivedFrame"]) -> tuple["ArrivedFrame", Sequence]:
-    for arrival in arrivals:
-        for unit in arrival.units:
-            with suppress(MalformedError):
-                return arrival, read_sequence(unit)
-    raise StreamditherError("the stream ended before it gave its picture size; send H.264")
+class RtpSource(LinkSource):
+    """Receive H.264 over RTP."""
+
+    name = "rtp-source"
+    addresses = RTP_ADDRESSES + r"|(?P<sdp>.*\.sdp)"
+
+    url = options.text("rtp://127.0.0.1:5004", "the address of this machine to listen on")
+    sdp = options.path("the sender's description, for the parameter sets and, without url, that")
+    reorder = options.number(0.05, "seconds that the jitter buffer waits for a late packet", most=2)
+
+    counted = ("packets", "lost", "late_or_repeated", "strays", "senders", "frames_dropped")
+
+    @classmethod
+    def settings_for(cls, address: str) -> dict[str, object] | None:
+        if address.lower().endswith(".sdp"):
+            return None if "://" in address else {"sdp": address}
+        return super().settings_for(address)
+
+    def open(self) -> Clip:
+        from streamdither.network.link import RtpReceiver
+        from streamdither.network.sdp import read_description
+
+        described = read_description(Path(self.sdp)) if self.sdp else None
+        if described and described.has_sound:
+            log.warning("left out, as only video is taken from RTP: sound; udp:// carries both")
+        url = described.url if described and "url" not in self.settings else self.url
+        steady = self.output_needs.steady_pace
+        return self._listen(
+            RtpReceiver(url, described, self.reorder, self.backlog, follows_stalls=steady)
+        )
 
 
-def _likely_rate(times: list[Fraction]) -> Fraction:
-    steps = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
-    if not steps:
-        return DEFAULT_RATE
-    return min((1 / min(steps)).limit_denominator(1001), Fraction(FASTEST_RATE)) or DEFAULT_RATE
+class UdpSource(LinkSource):
+    """Receive H.264 and its sound, in MPEG-TS over UDP."""
+
+    name = "udp-source"
+    addresses = UDP_ADDRESSES
+
+    url = options.text("udp://127.0.0.1:5004", "the address of this machine to listen on")
+
+    def open(self) -> Clip:
+        from streamdither.io.arriving import StreamOrigin
+        from streamdither.network.transport import TransportReceiver
+
+        steady = self.output_needs.steady_pace
+        receiver = TransportReceiver(self.url, self.backlog, follows_stalls=steady)
+        clip = self._listen(receiver)
+        assert receiver.tracks
+        return replace(clip, origin=StreamOrigin(Path(self.url), tracks=receiver.tracks))
 
 
-class RtpSink(Node):
+class LinkSink(Node):
+    """Sends pictures in real time, in either way, and repeats their parameter sets."""
+
+    for_files = "packet-sink"
+    inputs = (PACKETS,)
+    outputs = ()
+    waits = True
+
+    _datagrams: "DatagramSender | None" = None
+    _description: PendingFile | None = None
+
+    def _connect(self, url: str, scheme: str, clip: Clip) -> None:
+        from streamdither.network.sockets import DatagramSender
+
+        self._datagrams = DatagramSender(url, scheme)
+        self._clip, self._scheme = clip, scheme
+        self._parameter_sets: list[bytes] = []
+        self._described_at = Fraction(0)
+
+    def _describe_in(self, path: str | None, *, force: bool) -> None:
+        if path:
+            source = self._clip.origin.path if self._clip.origin else None
+            self._description = PendingFile(Path(path), force=force, source=source)
+
+    def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
+        from streamdither.io.ffmpeg import explaining
+        from streamdither.io.write.tracks import Tracks
+        from streamdither.network.link import RtpSender
+        from streamdither.network.transport import transport_muxer
+
+        assert self._datagrams
+        pacer = None if self._clip.live else Pacer(self.ending)
+        with explaining(f"cannot send to {self._datagrams.url}"), ExitStack() as stack:
+            muxer = None
+            if self._scheme == "udp":
+                muxer = stack.enter_context(closing(transport_muxer(self._datagrams, self._clip)))
+            else:
+                Tracks(self._clip.origin, None).close()  # says what is left out
+            sender = muxer or RtpSender(self._datagrams)
+            for each in (each for each in pictures if not isinstance(each, Silence)):
+                if pacer and each.time >= 0:  # an edit list's run-up has no time of its own
+                    pacer.wait_for(each.time if each.decode_time is None else each.decode_time)
+                sender.write(self._with_parameter_sets(each))
+                self._write_description()
+                yield
+            if muxer:
+                muxer.finish(cut_short=self.ending.is_set())
+
+    def _with_parameter_sets(self, picture: Packets) -> Packets:
+        """They are added if they have not been sent lately."""
+        units = list(picture.units)
+        if SPS in map(kind, units):
+            sets = (unit for unit in units if kind(unit) in PARAMETER_SETS)
+            self._parameter_sets, self._described_at = sorted(sets, key=kind), picture.time
+        elif units and picture.time - self._described_at >= REPEAT_PARAMETER_SETS:
+            place = int(kind(units[0]) == DELIMITER)
+            units[place:place], self._described_at = self._parameter_sets, picture.time
+        return replace(picture, units=tuple(units))
+
+    def _write_description(self) -> None:
+        from streamdither.network.sdp import session_description
+
+        if self._description and self._datagrams and self._parameter_sets:
+            host, port = self._datagrams.address[:2]
+            with self._description as temporary:
+                text = session_description(host, port, self._parameter_sets)
+                temporary.write_bytes(text.encode())
+            self._description = None
+
+    def commit(self) -> None:
+        assert self._datagrams
+        self._datagrams.check_outcome()
+
+    def close(self) -> None:
+        if self._description:
+            self._description.discard()
+        if self._datagrams:
+            self._datagrams.close()
+
+    def report(self) -> dict[str, Any]:
+        return dict(self._datagrams.counts) if self._datagrams else {}
+
+
+class RtpSink(LinkSink):
     """Send H.264 over RTP, in real time."""
 
     name = "rtp-sink"
-    addresses, for_files = ADDRESSES, "packet-sink"
-    inputs = (Port("packets", "packets"),)
-    outputs = ()
-    waits = True
+    addresses = RTP_ADDRESSES
 
     url = options.text("rtp://127.0.0.1:5004", "where to send")
     sdp = options.path("write the description that a player needs, as the first frame goes")
     force = options.flag(False, "replace the description if it exists")
 
-    _sender: "RtpSender | None" = None
-    _description: PendingFile | None = None
+    def open(self, clip: Clip) -> None:
+        self._connect(self.url, "rtp", clip)
+        self._describe_in(self.sdp, force=self.force)
+
+
+class UdpSink(LinkSink):
+    """Send H.264 and its sound, in MPEG-TS over UDP, in real time."""
+
+    name = "udp-sink"
+    addresses = UDP_ADDRESSES
+
+    url = options.text("udp://127.0.0.1:5004", "where to send")
 
     def open(self, clip: Clip) -> None:
-        from streamdither.network.link import RtpSender
+        self._connect(self.url, "udp", clip)
 
-        self._sender = RtpSender(self.url)
-        self._pacer = None if clip.live else Pacer(self.ending)
-        if self.sdp:
-            source = clip.origin.path if clip.origin else None
-            self._description = PendingFile(Path(self.sdp), force=self.force, source=source)
 
-    def process(self, frame: Packets) -> None:
-        from streamdither.network.rtp import session_description
+class Broadcast(LinkSink):
+    """Encode plain low-delay H.264 for a player, and send it to rtp:// or udp:// in real time."""
 
-        assert self._sender
-        if self._pacer:
-            self._pacer.wait_for(frame.time if frame.decode_time is None else frame.decode_time)
-        self._sender.send(frame)
-        if self._description and self._sender.parameter_sets:
-            host, port = self._sender.address[:2]
-            text = session_description(host, port, self._sender.parameter_sets)
-            with self._description as temporary:
-                temporary.write_bytes(text.encode())
-            self._description = None
+    name = "broadcast"
+    addresses, for_files = "(?P<url>(rtp|udp)://.*)", "sink"
+    inputs = (Port(),)
 
-    def close(self) -> None:
-        if self._description:
-            self._description.discard()
-        if self._sender:
-            self._sender.close()
+    url = options.text("udp://127.0.0.1:5004", "where to send")
+    bitrate = options.bitrate(None, "by default it suits the size")
+    sdp = RtpSink.sdp
+    force = RtpSink.force
 
-    def report(self) -> dict[str, Any]:
-        sender = self._sender
-        return {"packets": sender.packets, "bytes": sender.bytes} if sender else {}
+    def input_needs(self) -> Needs:
+        return Needs(opaque=True, even_size=True, steady_pace=True)
+
+    def open(self, clip: Clip) -> None:
+        from streamdither.carriers.stream.budget import FINEST_RATE, usual_bitrate
+        from streamdither.h264.encoder import Encoder
+        from streamdither.io.read.normalise import ReadSettings
+        from streamdither.network.rtp import LARGEST_PAYLOAD
+
+        scheme = "rtp" if self.url.lower().startswith("rtp:") else "udp"
+        if self.sdp and scheme != "rtp":
+            raise StreamditherError("MPEG-TS describes itself; sdp applies only to rtp://")
+        if clip.fragile:
+            raise StreamditherError(f"H.264 would change the pixels, but {clip.fragile}")
+        self._settings = ReadSettings(Format.YUV420)
+        rate = clip.rate.limit_denominator(FINEST_RATE)
+        clip = replace(self._settings.shape(clip), rate=rate)
+        bitrate = self.bitrate or BROADCAST_RATE_FACTOR * usual_bitrate(clip)
+        keyint = max(round(rate * REPEAT_PARAMETER_SETS), 1)
+        self._encoder = Encoder(clip, bitrate, keyint, LARGEST_PAYLOAD, 0)
+        self._connect(self.url, scheme, clip)
+        self._describe_in(self.sdp, force=self.force)
+
+    def run(self, frames: Iterator[Any]) -> Iterator[Any]:
+        return super().run(map(self._encoded, frames))
+
+    def _encoded(self, frame: Frame) -> Packets:
+        units = self._encoder.encode(self._settings.conform(frame, self._clip).planes)
+        return Packets(tuple(units), frame.number, frame.time, frame.duration)

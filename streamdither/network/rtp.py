@@ -1,16 +1,14 @@
-"""H.264 in RTP: the packet (RFC 3550), its payloads (RFC 6184) and the session's description."""
+"""H.264 in RTP: the packet (RFC 3550) and its payloads (RFC 6184)."""
 
 import struct
-from base64 import b64encode
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Self
 
 from streamdither.h264.units import SPS, kind, split_prefixed
 
 CLOCK_RATE = 90_000
 PAYLOAD_TYPE = 96
-DYNAMIC_PAYLOAD_TYPES = range(96, 128)  # H.264 has no fixed type, so other senders pick their own
 LARGEST_PAYLOAD = 1400  # with the RTP, UDP and IPv6 headers it fits an Ethernet frame
 SEQUENCE_BITS, TIMESTAMP_BITS = 16, 32
 
@@ -18,6 +16,8 @@ _HEADER = struct.Struct(">BBHII")
 _VERSION_MASK, _VERSION_2 = 0xC0, 0x80
 _HAS_PADDING, _HAS_EXTENSION, _CONTRIBUTORS = 0x20, 0x10, 0x0F
 _MARKER = 0x80
+_CONTROL_TYPES = range(200, 205)  # of RTCP, whose packets have them in place of marker and type
+_PROFILES = {44, 66, 77, 83, 86, 88, 100, 110, 118, 122, 128, 244}
 
 _SINGLE_UNITS, _STAP_A, _FU_A = range(1, 24), 24, 28
 _FORBIDDEN_BIT, _IMPORTANCE = 0x80, 0x60
@@ -33,11 +33,12 @@ class RtpPacket:
     timestamp: int
     ends_frame: bool  # the marker bit
     payload: bytes
+    payload_type: int = field(default=PAYLOAD_TYPE, compare=False)
 
     def pack(self) -> bytes:
         header = _HEADER.pack(
             _VERSION_2,
-            _MARKER * self.ends_frame | PAYLOAD_TYPE,
+            _MARKER * self.ends_frame | self.payload_type,
             self.sequence % 2**SEQUENCE_BITS,
             self.timestamp % 2**TIMESTAMP_BITS,
             self.sender,
@@ -46,27 +47,38 @@ class RtpPacket:
 
     @classmethod
     def parse(cls, datagram: bytes) -> Self | None:
-        """None for a datagram that is not H.264 in RTP."""
+        """None for a datagram that is not H.264 in RTP. Senders choose any payload type for it."""
+        packet = cls.parse_any(datagram)
+        return packet if packet and packet.may_be_h264 else None
+
+    @classmethod
+    def parse_any(cls, datagram: bytes) -> Self | None:
+        """None for a datagram that is not RTP."""
         if len(datagram) <= _HEADER.size:
             return None
         flags, marked_type, sequence, timestamp, sender = _HEADER.unpack_from(datagram)
-        if flags & _VERSION_MASK != _VERSION_2:
-            return None
-        if marked_type & ~_MARKER not in DYNAMIC_PAYLOAD_TYPES:
+        if flags & _VERSION_MASK != _VERSION_2 or marked_type in _CONTROL_TYPES:
             return None
         start = _HEADER.size + 4 * (flags & _CONTRIBUTORS)
         if flags & _HAS_EXTENSION:
             start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
         padding = datagram[-1] if flags & _HAS_PADDING else 0
         payload = datagram[start : max(len(datagram) - padding, 0)]
-        if kind(payload) not in (*_SINGLE_UNITS, _STAP_A, _FU_A) or payload[0] & _FORBIDDEN_BIT:
+        if not payload:
             return None
-        return cls(sender, sequence, timestamp, bool(marked_type & _MARKER), payload)
+        marked, payload_type = bool(marked_type & _MARKER), marked_type & ~_MARKER
+        return cls(sender, sequence, timestamp, marked, payload, payload_type)
+
+    @property
+    def may_be_h264(self) -> bool:
+        is_known = kind(self.payload) in (*_SINGLE_UNITS, _STAP_A, _FU_A)
+        return is_known and not self.payload[0] & _FORBIDDEN_BIT
 
     @property
     def describes_stream(self) -> bool:
         """Whether it holds a sequence parameter set, from which a receiver can start."""
-        return any(kind(unit) == SPS for unit in Depacketiser().read(self.payload))
+        units = Depacketiser().read(self.payload)
+        return any(kind(unit) == SPS and _PROFILES.intersection(unit[1:2]) for unit in units)
 
 
 def steps_between(earlier: int, later: int, bits: int) -> int:
@@ -112,22 +124,3 @@ class Depacketiser:
             return [bytes(begun)]
         self._begun = begun
         return []
-
-
-def session_description(address: str, port: int, parameter_sets: Sequence[bytes]) -> str:
-    """The SDP that a player needs. The sequence parameter set comes first in `parameter_sets`."""
-    network = f"IN {'IP6' if ':' in address else 'IP4'} {address}"
-    profile_and_level = parameter_sets[0][1:4].hex()
-    sets = ",".join(b64encode(unit).decode() for unit in parameter_sets)
-    lines = (
-        "v=0",
-        f"o=- 0 0 {network}",
-        "s=streamdither",
-        f"c={network}",
-        "t=0 0",
-        f"m=video {port} RTP/AVP {PAYLOAD_TYPE}",
-        f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_RATE}",
-        f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;profile-level-id={profile_and_level};"
-        f"sprop-parameter-sets={sets}",
-    )
-    return "".join(f"{line}\r\n" for line in lines)

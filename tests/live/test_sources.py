@@ -187,6 +187,8 @@ def test_a_url_is_played_to_its_end(three_frames):
         ("simulate", ("in.mp4", "window"), ("source", "window")),
         ("preview", ("in.mp4", "window"), ("playback", "window")),
         ("damage-stream", ("rtp://127.0.0.1:0", "rtp://127.0.0.1:0"), ("rtp-source", "rtp-sink")),
+        ("repair-stream", ("link.sdp", "udp://127.0.0.1:0"), ("rtp-source", "broadcast")),
+        ("protect-stream", ("udp://127.0.0.1:0", "udp://127.0.0.1:0"), ("playback", "udp-sink")),
     ],
 )
 def test_names_choose_the_nodes(pipeline, ends, types):
@@ -227,7 +229,7 @@ def test_a_file_of_that_name_wins(tmp_path, monkeypatch):
     ("words", "line"),
     [
         ("dither pattern out.gif --start 3", "`start` does not apply when the source is pattern"),
-        ("dither pattern rtp://127.0.0.1:0", "`protect` makes packets of frames"),
+        ("dither rtp://127.0.0.1:0 out.gif", "`protect` makes packets of frames"),
         ("protect pattern out.ts --sdp out.sdp", "--sdp applies only when OUT is rtp://"),
         ("preview pattern --size big", "write WIDTHxHEIGHT"),
         ("preview pattern --pipeline dither --loss 5%", "--loss does not apply"),

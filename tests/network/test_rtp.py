@@ -1,12 +1,14 @@
 """The wire format, and the order that the receiver makes of what arrives."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 
 from streamdither.network.jitter_buffer import HANDOVER, MOST_NEWCOMERS, MOST_WAITING, JitterBuffer
 from streamdither.network.link import FrameGrouper
+from streamdither.network.pacing import LinkClock
 from streamdither.network.rtp import LARGEST_PAYLOAD, Depacketiser, RtpPacket, payloads
 
 PATIENCE = 0.05
@@ -101,6 +103,26 @@ def test_a_packet_later_than_the_bound_is_lost():
 def test_a_late_receiver_starts_at_the_next_parameter_set():
     frames, _ = received(on_time(datagrams(40))[4:])
     assert [frame.units for frame in frames] == [units for _, units in CLEAN[10:]]
+
+
+@pytest.mark.parametrize("marked", [range(0), range(120), [0, 1], [*range(2, 120, 3), 61]])
+def test_a_wrong_marker_bit_loses_nothing(marked):
+    packets = map(RtpPacket.parse, datagrams(40))
+    sent = [replace(each, ends_frame=n in marked).pack() for n, each in enumerate(packets)]
+    frames, _ = received(on_time(sent))
+    got = [(frame.time, unit) for frame in frames for unit in frame.units]
+    assert got == [(time, unit) for time, units in CLEAN[:39] for unit in units]
+
+
+@pytest.mark.parametrize(("resumes", "leap"), [("on time", 0), ("in a flood", 0), ("late", 2)])
+def test_only_a_sender_that_stalled_moves_the_clock(resumes, leap):
+    clock = LinkClock(1, follows_stalls=True)
+    for number in range(200):
+        stamp, is_after = Fraction(number, 25), number >= 25
+        late = {"in a flood": max(3 - stamp, 0), "late": 2}.get(resumes, 0) * is_after
+        if resumes != "on time" or number not in range(25, 75):
+            clock.hear(stamp, float(stamp + late))
+    assert clock.shift == pytest.approx(leap)
 
 
 @pytest.mark.parametrize("pause", [0.02, 2 * HANDOVER])

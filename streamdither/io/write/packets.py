@@ -11,7 +11,7 @@ from typing import Any
 import av
 
 from streamdither.errors import StreamditherError
-from streamdither.frame import Clip, Packets
+from streamdither.frame import Clip, Origin, Packets
 from streamdither.h264 import units
 from streamdither.io.ffmpeg import main_video_stream, open_input, open_output
 from streamdither.io.formats import format_of, suffixes_where
@@ -51,14 +51,52 @@ def write_packets(file: Path, muxer: str, clip: Clip, pictures: Iterator[Packets
             )
         prefix_size, _ = framing_of(template)
         stream = container.add_stream_from_template(template, opaque=True)
+        writer = stack.enter_context(
+            closing(PacketMuxer(container, stream, clip.origin, prefix_size))
+        )
+        for each in chain([first], arrived):
+            writer.write(each)
+        writer.finish()
+
+
+class PacketMuxer:
+    """Writes pictures into a container's video stream, beside the origin's other tracks."""
+
+    def __init__(
+        self, container: Any, stream: Any, origin: Origin | None, prefix_size: int | None = None
+    ) -> None:
+        self._container, self._stream, self._prefix_size = container, stream, prefix_size
         stream.time_base = TICK
-        tracks = stack.enter_context(closing(Tracks(clip.origin, container)))
-        for packet in _framed(chain([first], arrived), prefix_size):
-            packet.stream = stream
-            tracks.copy_until(packet.dts * TICK)
-            container.mux(packet)
-        tracks.finish()
-        container.close()
+        self._tracks = Tracks(origin, container)
+        self._latest: int | None = None  # decode time
+
+    def write(self, picture: Packets) -> None:
+        if not picture.units:
+            return
+        packet: Any = av.Packet(
+            units.join_prefixed(picture.units, self._prefix_size)
+            if self._prefix_size
+            else units.join_annex_b(picture.units)
+        )
+        latest, time = self._latest, picture.time
+        decoded = round((time if picture.decode_time is None else picture.decode_time) / TICK)
+        packet.is_keyframe = latest is None or units.KEY_SLICE in map(units.kind, picture.units)
+        packet.dts = self._latest = decoded if latest is None else max(decoded, latest + 1)
+        packet.pts = max(round(time / TICK), packet.dts)
+        packet.duration, packet.time_base = max(round(picture.duration / TICK), 1), TICK
+        packet.stream = self._stream
+        self._tracks.copy_until(packet.dts * TICK)
+        self._container.mux(packet)
+
+    def finish(self, *, cut_short: bool = False) -> None:
+        """The tracks are written to their end, unless the pictures were cut short."""
+        if not cut_short:
+            self._tracks.finish()
+        self._container.close()
+
+    def close(self) -> None:
+        _abandon(self._container)
+        self._tracks.close()
 
 
 def _model_of(clip: Clip, first: Packets) -> Any:
@@ -66,22 +104,6 @@ def _model_of(clip: Clip, first: Packets) -> Any:
     if isinstance(clip.origin, PacketOrigin):
         return open_input(clip.origin.path)
     return open_input(io.BytesIO(units.join_annex_b(first.units)), format="h264")
-
-
-def _framed(pictures: Iterator[Packets], prefix_size: int | None) -> Iterator[Any]:
-    latest: int | None = None
-    for each in pictures:
-        packet: Any = av.Packet(
-            units.join_prefixed(each.units, prefix_size)
-            if prefix_size
-            else units.join_annex_b(each.units)
-        )
-        decoded = round((each.time if each.decode_time is None else each.decode_time) / TICK)
-        packet.is_keyframe = latest is None or units.KEY_SLICE in map(units.kind, each.units)
-        packet.dts = latest = decoded if latest is None else max(decoded, latest + 1)
-        packet.pts = max(round(each.time / TICK), latest)
-        packet.duration, packet.time_base = max(round(each.duration / TICK), 1), TICK
-        yield packet
 
 
 def _abandon(container: Any) -> None:

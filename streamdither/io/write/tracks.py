@@ -12,6 +12,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Discard, Disposition
 
 from streamdither.frame import Origin
+from streamdither.io.arriving import StreamOrigin
 from streamdither.io.ffmpeg import SPLICED_FORMATS, fraction, main_video_stream, open_input
 from streamdither.io.formats import RAW_YUV, Y4M, format_of
 from streamdither.io.names import is_image
@@ -64,7 +65,9 @@ class Tracks:
 
     def __init__(self, origin: Origin | None, container: OutputContainer | None) -> None:
         self._tracks: dict[int, _Track] = {}
-        self._input = _reopen(origin)
+        arriving = origin.tracks if isinstance(origin, StreamOrigin) else None
+        self._input = arriving.container if arriving else _reopen(origin)
+        self._is_own_input = arriving is None
         self._packets: Iterator[Packet] = iter(())
         self._reached = Fraction(-1)
         if origin is None or self._input is None:
@@ -74,14 +77,17 @@ class Tracks:
             if track := container and _track_for(stream, container, origin):
                 self._tracks[stream.index] = track
                 continue
-            stream.discard = Discard.all
+            if self._is_own_input:
+                stream.discard = Discard.all
             if stream is not video:
                 left_out.append(_describe(stream))
         if (chapters := self._input.chapters()) and not _copy_chapters(chapters, container, origin):
             left_out.append("chapters")
         if left_out:
             log.warning("left out, as the output cannot hold it: %s", ", ".join(left_out))
-        if self._tracks:
+        if arriving:
+            self._packets = filter(lambda packet: packet.stream.index in self._tracks, arriving)
+        elif self._tracks:
             self._packets = self._read(self._input, origin)
 
     def copy_until(self, time: Fraction | None) -> None:
@@ -99,7 +105,7 @@ class Tracks:
             log.warning("left out %d corrupt packet%s of sound", corrupt, "s" * (corrupt > 1))
 
     def close(self) -> None:
-        if self._input:
+        if self._input and self._is_own_input:
             self._input.close()
 
     def _read(self, container: InputContainer, origin: Origin) -> Iterator[Packet]:
@@ -128,7 +134,9 @@ class _Track:
         self._end = origin.duration
         self._expected: int | None = None  # the timestamp at which the last packet ended
         self._last: int | None = None
-        self._splices = source.type == "audio" and source.container.format.name in SPLICED_FORMATS
+        # A stream's source mends its clock, for pictures and sound alike.
+        may_leap = source.container.format.name in SPLICED_FORMATS
+        self._splices = source.type == "audio" and may_leap and not isinstance(origin, StreamOrigin)
         lead_in = OPUS_LEAD_IN if _codec(source) == "opus" else Fraction(0)
         preroll = PREROLL.get(self._container.format.name, lead_in)
         self._earliest = -preroll if source.type == "audio" else Fraction(0)
