@@ -8,8 +8,10 @@ from streamdither.cli.job import add_job_arguments, run_job
 from streamdither.errors import StreamditherError
 from streamdither.files import shipped
 from streamdither.graph.graph import Graph
-from streamdither.live.nodes import scheme_of
+from streamdither.io.formats import RTP, SDP, format_of
+from streamdither.textfile import fold
 
+PREVIEWS = {"pixels": "preview", "stream": "preview-stream"}
 LABELS_WITHOUT_CAMERA = ("original", "dithered copy", "damaged", "repaired")
 
 
@@ -22,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser, _command: str) -> None:
         help="camera (the default), camera:NUMBER, camera:NAME, a device's path, pattern,"
         " a file, or a stream's URL",
     )
-    parser.add_argument(
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument(
+        "--carrier", type=fold, choices=PREVIEWS, help="where the copy rides (default pixels)"
+    )
+    shown.add_argument(
         "--pipeline", metavar="P", help="show this TOML file, or one that ships, such as dither"
     )
     parser.add_argument("--list-cameras", action="store_true", help="list them and their sizes")
@@ -43,12 +49,14 @@ def _graph_for(arguments: argparse.Namespace) -> Graph:
     from streamdither.live.preview import make_live
 
     source, ours = arguments.source, shipped("pipelines")
-    usual = "repair-stream" if scheme_of(source or "") == "rtp" else "preview"
+    is_link = format_of(source or "") in (RTP, SDP)
+    usual = "repair-stream" if is_link else PREVIEWS[arguments.carrier or "pixels"]
     graph = Graph.load(arguments.pipeline or ours[usual])
     if source is not None and source.isdecimal() and not Path(source).exists():
         source = f"camera:{source}"
     make_live(graph, source)
-    if not arguments.pipeline and graph.nodes["source"].type.name in ("pattern", "playback"):
+    has_camera = graph.nodes["source"].type.name not in ("pattern", "playback")
+    if usual == "preview" and not (arguments.pipeline or has_camera):
         graph.set("sink.labels", LABELS_WITHOUT_CAMERA)
 
     # Another pipeline takes a flag if it has the node and the option that the flag stands for.

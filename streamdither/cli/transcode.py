@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamdither.cli import console
 from streamdither.cli.batch import is_batch, run_batch
-from streamdither.cli.carriers import CARRIERS, likely_carriers
+from streamdither.cli.carriers import CARRIERS, likely_carriers, warn_if_the_copy_would_be_lost
 from streamdither.cli.endpoints import add_link_arguments, add_raw_arguments, attach
 from streamdither.cli.flags import add_flags, given_flags
 from streamdither.cli.job import add_job_arguments, run_job
@@ -14,6 +14,7 @@ from streamdither.errors import StreamditherError
 from streamdither.files import shipped
 from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result
+from streamdither.io.nodes import Source
 from streamdither.textfile import fold
 
 BATCH_COMMANDS = ("dither", "undither")
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument(
         "output",
         metavar="OUT",
-        help="a file, whose extension picks the format, - for Y4M, or `window`"
+        help="a file, whose extension picks the format, - for Y4M, `window`, rtp:// or udp://"
         + "; a folder, for several inputs" * takes_many,
     )
     if takes_many:
@@ -68,6 +69,8 @@ def execute(arguments: argparse.Namespace) -> int:
     def convert(source: str, sink: str) -> None:
         graph = _graph_for(arguments, source, sink)
         attach(graph, source, sink, arguments)
+        if arguments.command == "damage" and graph.node("source").type is Source:
+            warn_if_the_copy_would_be_lost(source, sink)
         console.show_result(run_job(graph, arguments, Path(sink).name, run))
 
     if arguments.command in BATCH_COMMANDS and is_batch(arguments.inputs, arguments.output):

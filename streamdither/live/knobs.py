@@ -85,9 +85,9 @@ def _knobs(nodes: Nodes) -> Iterator[Knob]:
         tunings = {name: None for names in METHOD_OPTIONS.values() for name in names}
         yield _knob("inverse method", {"i": 1}, node, _choices(node, "method", **tunings))
     if node := by_type.get("conceal"):
-        yield _knob("concealment", {"c": 1}, node, _choices(node, "method"))
+        yield _knob("concealment", {"c": 1}, node, _concealments(node, "method"))
     elif node := by_type.get("decode"):
-        yield _knob("concealment", {"c": 1}, node, _choices(node, "conceal"))
+        yield _knob("concealment", {"c": 1}, node, _concealments(node, "conceal"))
     if node := by_type.get("channel") or by_type.get("packet-loss"):
         losses = sorted({*LOSSES, node.type.option("loss").check(node.settings.get("loss"))})
         stops = {
@@ -101,6 +101,11 @@ def _knobs(nodes: Nodes) -> Iterator[Knob]:
 
 def _choices(node: Declaration, option: str, **others: None) -> dict[str, Settings]:
     return {choice: {option: choice, **others} for choice in node.type.option(option).choices}
+
+
+def _concealments(node: Declaration, option: str) -> dict[str, Settings]:
+    """`none` comes last, since at a first press it would look like a fault."""
+    return dict(sorted(_choices(node, option).items(), key=lambda stop: stop[0] == "none"))
 
 
 def _knob(

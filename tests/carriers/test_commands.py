@@ -1,6 +1,7 @@
 """The commands and pipelines of the two carriers, on real files."""
 
 import json
+import re
 import zlib
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from streamdither.cli.main import dispatch
 from streamdither.frame import Format
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Source
@@ -34,6 +36,27 @@ def run(pipeline, source, sink, **flags):
     for name, value in {"source.path": source, "sink.path": sink, **flags}.items():
         graph.set(name, value)
     return graph.run().reports
+
+
+@pytest.mark.parametrize(
+    ("pipeline", "output", "destroyed"),
+    [
+        ("protect", "out.mp4", "pixels"),
+        ("protect", "out.avi", "pixels"),
+        ("protect", "out.y4m", None),
+        ("protect-spread", "out.mp4", "spread"),
+        ("protect-spread", "out.avi", None),
+        ("damage", "out.mp4", None),
+    ],
+)
+def test_damage_warns_if_the_copy_is_destroyed(
+    media, tmp_path, caplog, pipeline, output, destroyed
+):
+    run(pipeline, media / "bunny.mp4", tmp_path / "in.mkv", **{"source.duration": 0.05})
+    dispatch(["damage", str(tmp_path / "in.mkv"), str(tmp_path / output)])
+    assert re.findall(r"destroys the copy in the (\w+)", caplog.text) == [destroyed] * bool(
+        destroyed
+    )
 
 
 def test_three_processes_give_what_simulate_gives(command, media, tmp_path):

@@ -101,11 +101,11 @@ def test_keys_change_the_main_job(display, start, still, tmp_path):
     assert np.abs(panel(seen, 0) - np.array(Image.open(still))).mean() < 4
     assert is_in_squares(panel(seen, 1), 4) and not is_in_squares(panel(seen, 0), 4)
 
-    window.press("c")  # no concealment
+    window.press("c", "b", "b")  # no concealment
     window.shows(lambda seen: error(seen, 3) > 5)
     window.press("p", "b", "b")  # a black and white copy
     window.shows(lambda seen: len(colours(panel(seen, 1))) == 2)
-    window.press("c")  # the copy alone fills the gaps, so the inverse shows
+    window.press("c", "c")  # the copy alone fills the gaps, so the inverse shows
     window.shows(lambda seen: error(seen, 3) < 0.6 * error(seen, 2))
     caption = window.picture()[-LINE:]
     window.press("i", *["minus"] * 4)
@@ -117,6 +117,20 @@ def test_keys_change_the_main_job(display, start, still, tmp_path):
     figures = json.loads((tmp_path / "r.json").read_text())["nodes"]
     assert figures["channel"]["loss"] < 0.075, "of a later run; the last may not have been ready"
     assert {"rate", "delay_ms", "dropped"} <= figures["sink"].keys()
+
+
+def test_the_stream_carrier_is_shown(display, start, tmp_path):
+    flags = ("--size", "160x96", "--loss", "20%", "--frames", 20, "--report", "r.json")
+    start("preview", "pattern", "--carrier", "stream", *flags).finish()
+    figures = json.loads((tmp_path / "r.json").read_text())["nodes"]
+    assert figures["decode"]["protected"] and not figures["plain-decode"]["protected"]
+    assert figures["channel"]["units_lost"] and figures["plain-channel"]["units_lost"]
+
+
+@pytest.mark.parametrize("pipeline", ["preview", "preview-stream"])
+def test_no_concealment_is_the_last_stop(pipeline):
+    (knob,) = (knob for knob in knobs_for(Graph.load(pipeline).nodes) if "c" in knob.keys)
+    assert (knob.position, list(knob.stops)[-1]) == (0, "none")
 
 
 def test_keys_change_plain_dithering(display, start, still):
@@ -249,7 +263,7 @@ def test_dots_are_never_resampled_and_the_window_fits_its_room(size, count):
     assert set(np.unique(drawn)) - {0, 255} == {drawn[0, 0, 0]}
 
 
-@pytest.mark.parametrize("pipeline", ["preview", "dither", "simulate-stream"])
+@pytest.mark.parametrize("pipeline", ["preview", "dither", "preview-stream"])
 def test_every_stop_of_every_knob_is_a_valid_setting(pipeline):
     nodes = Graph.load(pipeline).nodes
     for knob in knobs_for(nodes):
