@@ -54,4 +54,5 @@ class Outage:
 
 def sending_times(sizes: NDArray[np.int64], start: float, duration: float) -> Times:
     """A frame's units share its time by their sizes. Each is judged at its middle."""
-    return start + duration * (sizes.cumsum() - sizes / 2) / max(int(sizes.sum()), 1)
+    middles: Times = sizes.cumsum() - sizes / 2
+    return start + duration * middles / max(int(sizes.sum()), 1)

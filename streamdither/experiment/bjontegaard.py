@@ -72,4 +72,4 @@ def _slopes(xs: Floats, ys: Floats) -> list[float]:
 def _end_slope(widths: Floats, secants: Floats) -> float:
     """That of the parabola through three points, held to where it cannot overshoot."""
     slope = secants[0] + (secants[0] - secants[1]) * widths[0] / (widths[0] + widths[1])
-    return float(np.clip(slope, *sorted((0, 3 * secants[0]))))
+    return float(np.median((0, slope, 3 * secants[0])))

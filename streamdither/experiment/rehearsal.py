@@ -18,8 +18,8 @@ def rehearse(plan: SweepPlan) -> None:
     """Refuse a clip on which a variant's first, middle and last runs all fail."""
     groups: dict[str, list[Run]] = defaultdict(list)
     for run in plan.runs:
-        names = (run.levels[axis].label for axis in (CLIP, VARIANT) if axis in run.levels)
-        groups[", ".join(names)].append(run)
+        labels = (run.levels[axis].label for axis in (CLIP, VARIANT) if axis in run.levels)
+        groups[", ".join(labels)].append(run)
     for names, runs in groups.items():
         causes = (_fault_of(runs[index]) for index in (0, len(runs) // 2, -1))
         if (first := next(causes)) and all(causes):

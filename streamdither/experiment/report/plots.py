@@ -61,7 +61,7 @@ def draw(chart: Chart) -> dict[str, bytes]:
     return {"svg": svg.getvalue(), "png": png.getvalue()}
 
 
-def _fonts(chart: Chart) -> dict[str, list[str]]:
+def _fonts(chart: Chart) -> dict[Any, Any]:
     families, missing = families_for(str(chart))
     if missing:
         log.warning(
