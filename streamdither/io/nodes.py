@@ -92,6 +92,7 @@ class Sink(Node):
     quality = options.integer(
         None, "of a lossy format; for JPEG, on libjpeg's scale", least=1, most=100
     )
+    max_size = options.file_size(None, "lower the quality until the file is no larger than this")
     layout = options.choice(
         "rows",
         "of packed bits: rows, an SSD1306's pages, or a plane for each ink;"
@@ -107,6 +108,7 @@ class Sink(Node):
     invert = options.flag(False, "flip packed bits, as for a printer, where 1 is black")
 
     _output: "Output | None" = None
+    _writes_a_part = False
 
     def input_needs(self) -> Needs:
         format = format_of(self.path) if self.path else UNKNOWN
@@ -122,7 +124,13 @@ class Sink(Node):
         self.waits = self.path == "-"
         layout = BitLayout(self.layout, self.bit_order, self.invert)
         self._output = Output(
-            self.path, clip, force=self.force, quality=self.quality, layout=layout
+            self.path,
+            clip,
+            force=self.force,
+            quality=self.quality,
+            layout=layout,
+            max_size=self.max_size,
+            is_part=self._writes_a_part,
         )
 
     def run(self, frames: Iterator[Frame]) -> Iterator[Any]:

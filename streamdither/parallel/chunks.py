@@ -107,6 +107,8 @@ def _ends_of(graph: Graph) -> tuple[Source, Sink]:
         joinable = suffixes_where(lambda format: format.muxer)
         raise _UncuttableError(f"chunks can be joined only into one {joinable} file")
     sink = Sink(**writing.settings)
+    if sink.max_size:
+        raise _UncuttableError("--max-size needs the whole clip")
     check_output(output, force=sink.force, source=input_file)
     return Source(**reading.settings), sink
 

@@ -12,6 +12,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip
 from streamdither.io.ffmpeg import open_input, open_output
 from streamdither.io.formats import Y4M, FileFormat
+from streamdither.io.write.sharing import settle_level
 from streamdither.io.write.tracks import Tracks
 from streamdither.io.write.video import tick_of
 from streamdither.parallel.keyframes import Timeline
@@ -56,6 +57,8 @@ def join(parts: list[Part], file: Path, format: FileFormat, clip: Clip, timeline
                 tracks.copy_until(packet.pts * tick)
                 container.mux(packet)
             tracks.finish()
+    if format.codec == "h264":
+        settle_level(file, format, clip)
 
 
 def _packets(

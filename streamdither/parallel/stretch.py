@@ -13,7 +13,7 @@ from streamdither.frame import Clip, Frame
 from streamdither.graph import options
 from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result
-from streamdither.io.nodes import Source
+from streamdither.io.nodes import Sink, Source
 from streamdither.parallel.joining import Part
 from streamdither.parallel.keyframes import Timeline
 
@@ -52,6 +52,12 @@ class Stretch(Source):
                 yield from sample(count)
 
 
+class PartSink(Sink):
+    """A chunk's sink. The parts must have the same headers, so the level waits for the whole."""
+
+    _writes_a_part = True
+
+
 class ChunkResult(NamedTuple):
     """What came of a chunk."""
 
@@ -86,6 +92,7 @@ class Chunk:
             following = timeline[frames.stop]
             ends = following.time - begins
             node.settings |= {"ends": ends, "duration": ends + following.duration}
+        graph.nodes["sink"].type = PartSink
         graph.nodes["sink"].settings |= {"path": str(file), "force": True}  # it may be done twice
         return cls(graph, frames, file)
 

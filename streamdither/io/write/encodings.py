@@ -8,6 +8,8 @@ import numpy as np
 
 from streamdither.arrays import array_of
 from streamdither.frame import Clip, Colour, Format, Frame, Plane
+from streamdither.io.formats import FileFormat
+from streamdither.io.write import dots
 from streamdither.io.write.writer import OutputSpec
 from streamdither.picture.colour import usual_colour
 from streamdither.picture.convert import convert
@@ -21,10 +23,7 @@ H264_CRF, H264_WORST_CRF = 18, 51
 SHORT_LOOKAHEAD = "rc-lookahead=5:sync-lookahead=0"
 LARGEST_PICTURE_TO_HOLD = 1920 * 1088
 VP9_CRF, VP9_WORST_CRF = 24, 63
-# With qcomp=1 this is a fixed quantiser. Deblocking and adaptive quantisation take dots for
-# noise, and B-frames make them pulse.
-H264_CRF_FOR_DOTS = 22
-H264_FOR_DOTS = "no-deblock=1:aq-mode=0:psy=0:bframes=0:mbtree=0:qcomp=1"
+JPEG_QUALITY = 90
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,15 @@ def encoding_for(first: Frame, spec: OutputSpec) -> Encoding:
         options = {"qp": "0", "preset": "veryfast"}
         return Encoding("libx264", "yuv420p", _yuv(first.colour), options, first.colour)
     return _ffv1(first)
+
+
+def usual_quality(first: Frame, format: FileFormat) -> int:
+    """The `quality` that gives what a lossy format gives without one."""
+    if format.codec == "jpeg":
+        return JPEG_QUALITY
+    is_vp9 = format.codec == "vp9"
+    crf, worst = (VP9_CRF, VP9_WORST_CRF) if is_vp9 else (_usual_h264_crf(first), H264_WORST_CRF)
+    return round(100 * (worst - crf) / (worst - 1))
 
 
 def matroska_keeps_aspect(clip: Clip) -> bool:
@@ -70,17 +78,21 @@ def _bgra(frame: Frame) -> list[Plane]:
 
 
 def _h264(first: Frame, quality: int | None) -> Encoding:
-    colour, dots = _delivery_colour(first), first.halftoning
-    crf = _crf(quality, H264_CRF_FOR_DOTS if dots else H264_CRF, H264_WORST_CRF)
-    options = {"preset": "veryfast", "crf": crf}
-    options["x264-params"] = H264_FOR_DOTS if dots else SHORT_LOOKAHEAD
+    colour, crf = _delivery_colour(first), _crf(quality, _usual_h264_crf(first), H264_WORST_CRF)
+    options = {"crf": str(crf), "preset": "veryfast", "x264-params": SHORT_LOOKAHEAD}
     if first.width * first.height > LARGEST_PICTURE_TO_HOLD:
-        options |= {"tune": "zerolatency", "x264-params": H264_FOR_DOTS if dots else ""}
-    if dots and dots.dot_size % 2 and not _is_grey(first):
+        options |= {"tune": "zerolatency", "x264-params": ""}
+    if first.halftoning:
+        del options["crf"]
+        options |= dots.x264_options(first, quantiser=crf)
+    if first.halftoning and first.halftoning.dot_size % 2 and not _is_grey(first):
         log.info("browsers need one hue for each 2x2 pixels; --dot-size 2 gives each dot its own")
 
     def planes(frame: Frame) -> list[Plane]:
-        luma, *chroma = convert(frame, Format.YUV420, colour).planes
+        if dots.is_black_and_white(frame):
+            luma, *chroma = dots.overshooting_planes(frame, crf)
+        else:
+            luma, *chroma = convert(frame, Format.YUV420, colour).planes
         if _is_odd(frame):  # scaling to an even size would smear the dots
             luma = np.pad(luma, ((0, frame.height % 2), (0, frame.width % 2)), "edge")
         return [luma, *chroma]
@@ -88,9 +100,13 @@ def _h264(first: Frame, quality: int | None) -> Encoding:
     return Encoding("libx264", "yuv420p", planes, options, colour, even=True)
 
 
+def _usual_h264_crf(first: Frame) -> int:
+    return dots.usual_quantiser(first) if first.halftoning else H264_CRF
+
+
 def _vp9(first: Frame, quality: int | None) -> Encoding:
     colour, has_alpha = _delivery_colour(first), first.alpha is not None
-    options = {"crf": _crf(quality, VP9_CRF, VP9_WORST_CRF), "row-mt": "1"}
+    options = {"crf": str(_crf(quality, VP9_CRF, VP9_WORST_CRF)), "row-mt": "1"}
     options |= {"deadline": "realtime", "cpu-used": "6"}
     pixels = "yuva420p" if has_alpha else "yuv420p"
     return Encoding("libvpx-vp9", pixels, _yuv(colour, has_alpha), options, colour)
@@ -111,9 +127,9 @@ def _delivery_colour(first: Frame) -> Colour:
     return usual_colour(first.width, first.height)
 
 
-def _crf(quality: int | None, usual: int, worst: int) -> str:
+def _crf(quality: int | None, usual: int, worst: int) -> int:
     # 0 would be lossless, which takes a profile of H.264 that browsers do not play.
-    return str(usual if quality is None else round(worst - (worst - 1) * quality / 100))
+    return usual if quality is None else round(worst - (worst - 1) * quality / 100)
 
 
 def _alpha(frame: Frame) -> Plane:

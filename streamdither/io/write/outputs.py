@@ -17,7 +17,9 @@ from streamdither.io.ffmpeg import explaining
 from streamdither.io.formats import BY_SUFFIX, Y4M, FileFormat, format_of, suffixes_where
 from streamdither.io.names import NumberedName
 from streamdither.io.write.encodings import matroska_keeps_aspect
+from streamdither.io.write.sharing import settle_level
 from streamdither.io.write.tracks import Tracks
+from streamdither.io.write.within_size import WithinSize
 from streamdither.io.write.writer import BitLayout, OutputSpec, Writer
 from streamdither.io.write.y4m import Y4mWriter
 from streamdither.picture.aspect import size_in_square_pixels
@@ -39,6 +41,7 @@ class Output:
         quality: int | None = None,
         layout: BitLayout | None = None,
         max_size: int | None = None,
+        is_part: bool = False,  # of a file that will be joined, and only then judged
     ) -> None:
         path = Path(name)
         suffix = Y4M.suffix if name == "-" else path.suffix.lower()
@@ -63,7 +66,7 @@ class Output:
         elif numbered := NumberedName.parse(path):
             self._target = _NumberedFiles(numbered, spec, force, source)
         else:
-            self._target = _File(PendingFile(path, force=force, source=source), spec)
+            self._target = _File(PendingFile(path, force=force, source=source), spec, is_part)
         self._origin = clip.origin
 
     def write(self, frames: Iterator[Frame]) -> None:
@@ -126,20 +129,27 @@ def _check_layout(layout: BitLayout, format: FileFormat, suffix: str) -> None:
 
 
 def _open_writer(spec: OutputSpec) -> Writer:
+    if spec.max_size:
+        return WithinSize(spec, _open_writer)
     module, _, name = spec.format.writer.partition(".")
     writer: Writer = getattr(import_module(f"streamdither.io.write.{module}"), name)(spec)
     return writer
 
 
 class _File:
-    def __init__(self, pending: PendingFile, spec: OutputSpec) -> None:
-        self._pending = pending
+    def __init__(self, pending: PendingFile, spec: OutputSpec, is_part: bool) -> None:
+        self._pending, self._spec, self._is_part = pending, spec, is_part
         try:
             self._writer = _open_writer(replace(spec, file=pending.temporary))
         except BaseException:
             pending.discard()
             raise
-        self.write, self.commit = self._writer.write, pending.commit
+        self.commit = pending.commit
+
+    def write(self, frames: Iterator[Frame]) -> None:
+        self._writer.write(frames)
+        if self._spec.format.codec == "h264" and not self._is_part:
+            settle_level(self._pending.temporary, self._spec.format, self._spec.clip)
 
     def close(self) -> None:
         # In this order, an abandoned MP4 is not first rewritten with its index at the front.
@@ -154,6 +164,8 @@ class _File:
 
 class _StandardOutput(Y4mWriter):
     def __init__(self, spec: OutputSpec) -> None:
+        if spec.max_size:
+            raise StreamditherError("--max-size is for a file; what goes down a pipe has gone")
         if os.isatty(1):
             raise StreamditherError("standard output is a terminal; pipe it into another program")
         super().__init__(spec)

@@ -8,11 +8,11 @@ from PIL import Image
 
 from streamdither.arrays import array_of
 from streamdither.frame import Clip, Format, Frame, Plane
+from streamdither.io.write.encodings import JPEG_QUALITY
 from streamdither.picture.colour import FULL_RANGE
 from streamdither.picture.convert import convert
 from streamdither.picture.palette import MOST_COLOURS, indexed
 
-JPEG_QUALITY = 90
 BLACK_AND_WHITE = {(0, 0, 0), (255, 255, 255)}
 MOST_PACKED_COLOURS = 16  # with more, a pixel takes a whole byte
 
