@@ -16,6 +16,7 @@ from streamdither.io.formats import RAW_YUV, format_of
 from streamdither.io.names import NumberedName, images_named_by, is_image
 from streamdither.io.raw_layout import RawLayout
 from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.raw import RawReader
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
@@ -64,7 +65,11 @@ class Input:
         if self._name == "-":
             if os.isatty(0):
                 raise StreamditherError("standard input is a terminal; pipe a video into it")
-            return VideoReader(None, self._settings)
+            if (pipe := Pipe(0)).head.startswith(b"GIF8"):
+                from streamdither.io.read.gif import GifReader
+
+                return GifReader(pipe, self._settings)
+            return VideoReader(None, self._settings, pipe)
         path = Path(self._name)
         if path.exists() and not path.is_dir():
             if format_of(path) is RAW_YUV:

@@ -54,7 +54,10 @@ UNSEEKABLE_FORMATS = ("gif", "apng")  # each picture is drawn over the ones befo
 class VideoReader(ClipReader[VideoFrame]):
     """The main video stream of a file, or of standard input when the path is None."""
 
-    def __init__(self, path: Path | None, settings: ReadSettings) -> None:
+    def __init__(
+        self, path: Path | None, settings: ReadSettings, stdin: Pipe | None = None
+    ) -> None:
+        self._stdin = stdin
         self._path, self._settings = path, settings
         self._name = str(path or "standard input")
         self.rereadable = path is not None and path.is_file()
@@ -76,7 +79,7 @@ class VideoReader(ClipReader[VideoFrame]):
     def _open(self) -> None:
         self._resources.close()
         file = self._resources.enter_context(self._path.open("rb", 0)) if self._path else None
-        pipe = Pipe(file.fileno() if file else 0)
+        pipe = Pipe(file.fileno()) if file else self._stdin or Pipe(0)
         if not pipe.head:
             raise StreamditherError(f"{self._name} is empty")
         self._matrix, self._siting = y4m.stated_matrix(pipe.head), y4m.stated_siting(pipe.head)
@@ -174,7 +177,7 @@ class VideoReader(ClipReader[VideoFrame]):
         keyframes = self._one_for_each_keyframe(times, earliest)
         scarce = len(keyframes) < min(len(times), FEWEST_KEYFRAMES)
         pixels = (times[-1] - earliest) * self._rate * self.clip.width * self.clip.height
-        if not keyframes or (scarce and pixels < CHEAP_PIXELS):
+        if not keyframes or (len(keyframes) < len(times) and pixels < CHEAP_PIXELS):
             yield from super().glimpses(times, earliest)
             return
         # Encoders put keyframes at cuts, so few of them mean few scenes. But one may be the

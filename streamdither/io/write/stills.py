@@ -10,7 +10,7 @@ from streamdither.picture.convert import convert
 
 
 class StillWriter(Writer):
-    """JPEG, WebP, TIFF, BMP and the Netpbm formats."""
+    """JPEG, TIFF, BMP and the Netpbm formats."""
 
     def __init__(self, spec: OutputSpec) -> None:
         super().__init__(spec)
@@ -23,9 +23,6 @@ class StillWriter(Writer):
         match self.spec.format.suffix:
             case ".jpg":
                 file.write_bytes(jpeg_bytes(frame, quality, **dpi))
-            case ".webp":
-                lossless = quality is None
-                plain_image(frame).save(file, "WEBP", lossless=lossless, quality=quality or 50)
             case ".tif":
                 image = compact_image(frame) if frame.alpha is None else plain_image(frame)
                 image.save(file, "TIFF", compression="tiff_lzw", **dpi)
