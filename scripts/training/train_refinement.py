@@ -160,7 +160,7 @@ def main() -> None:
     parser.add_argument("photographs", type=Path)
     parser.add_argument("work", type=Path, help="for the examples and the checkpoint")
     parser.add_argument("--clips", type=int, default=900)
-    parser.add_argument("--steps", type=int, default=12_000)
+    parser.add_argument("--steps", type=int, default=6000)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     kept = arguments.work / "examples.npz"

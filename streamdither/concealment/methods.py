@@ -7,11 +7,14 @@ import numpy as np
 
 from streamdither.concealment.method import Concealment, DamagedPicture, Planes
 from streamdither.frame import BLOCK
+from streamdither.graph import options
 from streamdither.picture.planes import MID_GREY
 
 if TYPE_CHECKING:
     from streamdither.concealment.coded.guided import CodedRepair
     from streamdither.concealment.raw.guided import GuidedRepair
+
+MOST_BLOCKS_TO_REFINE = 45 * 36  # in larger pictures the network would not keep up with the video
 
 
 class SearchedMotion(Concealment):
@@ -25,13 +28,12 @@ class SearchedMotion(Concealment):
 
     def conceal(self, damaged: DamagedPicture) -> Planes:
         from streamdither.concealment.raw.bit_errors import keep_received
-        from streamdither.concealment.raw.guided import GuidedRepair
         from streamdither.concealment.raw.padded import listed
 
         lost, steps = damaged.lost, damaged.subsamplings
         if not lost.any():
             return damaged.planes
-        self._repair = self._repair or GuidedRepair(lost.shape, steps, fusing=self.uses_copy)
+        self._repair = self._repair or self._new_repair(damaged)
         guide, previous = damaged.copy if self.uses_copy else None, damaged.previous
         if previous and guide is None and lost.all():
             return self._repair.extrapolate(previous, damaged.earlier[:2][-1])
@@ -42,6 +44,11 @@ class SearchedMotion(Concealment):
             self._repair.forget()
         return repaired
 
+    def _new_repair(self, damaged: DamagedPicture) -> "GuidedRepair":
+        from streamdither.concealment.raw.guided import GuidedRepair
+
+        return GuidedRepair(damaged.lost.shape, damaged.subsamplings, fusing=False)
+
 
 class Guided(SearchedMotion):
     """The copy helps to choose the motion, and then corrects the result."""
@@ -49,6 +56,22 @@ class Guided(SearchedMotion):
     name = "guided"
     uses_copy = True
     history = 6  # on a fixed camera, their mean has less noise than the last alone
+
+    refine = options.choice(
+        "auto",
+        "let a network improve the repair from a copy in the pixels; auto does up to 720x576",
+        among=("auto", "always", "never"),
+    )
+
+    def _new_repair(self, damaged: DamagedPicture) -> "GuidedRepair":
+        from streamdither.concealment.raw.guided import GuidedRepair
+        from streamdither.concealment.raw.refinement import refine
+
+        is_small = damaged.lost.size <= MOST_BLOCKS_TO_REFINE
+        refines = self.refine == "always" or (self.refine == "auto" and is_small)
+        return GuidedRepair(
+            damaged.lost.shape, damaged.subsamplings, refiner=refine if refines else None
+        )
 
     @cached_property
     def _coded_repair(self) -> "CodedRepair":

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamdither.carriers.stream.message import CELLS
-from streamdither.concealment.coded.copy import CODED, Copy, cell_means
+from streamdither.concealment.coded.copy import CODED, Copy
 from streamdither.concealment.coded.correction import correct
 from streamdither.concealment.coded.motion import conceal
 from streamdither.concealment.method import Guide
@@ -15,6 +15,7 @@ from streamdither.concealment.raw.bit_errors import keep_received
 from streamdither.concealment.raw.guided import GuidedRepair
 from streamdither.concealment.raw.padded import PaddedPlane, listed
 from streamdither.concealment.raw.prediction import move_blocks
+from streamdither.concealment.raw.refinement import refine
 from streamdither.frame import Region
 from streamdither.picture.planes import cells
 
@@ -49,7 +50,7 @@ def test_a_vector_past_the_margin_is_caught():
 @pytest.mark.parametrize("shape", SHAPES)
 def test_raw_blocks(shape, shrink):
     random, grid = np.random.default_rng(0), cells(shape, 16)
-    repair, previous = GuidedRepair(grid, STEPS, fusing=shrink is not None), None
+    repair, previous = GuidedRepair(grid, STEPS, fusing=shrink is not None, refiner=refine), None
     for lost in losses(grid, random):
         for corner in np.ndindex(2, 2):
             planes, guide = noise(shape, random), None
@@ -69,8 +70,10 @@ def test_raw_blocks(shape, shrink):
 @pytest.mark.parametrize("grid", [(1, 1), (1, 3), (3, 1), (5, 7)])
 def test_macroblocks(grid, cell):
     random, shape = np.random.default_rng(0), tuple(16 * count for count in grid)
-    copy = Copy.empty(SimpleNamespace(rows=grid[0], columns=grid[1]), cell, 24)
-    copy.dither(cell_means(noise(shape, random), cell, copy.tiles.shape))
+    copy = Copy.empty(
+        SimpleNamespace(rows=grid[0], columns=grid[1]), cell, 24, 12, random.integers(16)
+    )
+    copy.dither(copy.measure(tuple(noise(shape, random))))
     copy.tiles[:] = CODED
     for lost in losses(grid, random):
         for speed in (0, 20, 2000):

@@ -21,8 +21,8 @@ def pan(media):
     return [convert(Frame((each,), Format.RGB, n), Format.YUV420) for n, each in enumerate(windows)]
 
 
-def concealed(received, method="guided"):
-    node, first = Conceal(method=method), received[0][0]
+def concealed(received, method="guided", **settings):
+    node, first = Conceal(method=method, **settings), received[0][0]
     node.open(*2 * [Clip(first.width, first.height, first.format)])
     return [node.process(*pair) for pair in received]
 
@@ -78,6 +78,22 @@ def test_guided_repair_beats_every_baseline(link, pan):
     scores = {method: psnr(pan, concealed(received, method)) for method in METHODS}
     assert scores.pop("guided") > max(scores.values()) + 1
     assert scores["motion"] > scores["previous"] + 5 and scores["copy"] > scores["telea"] + 3
+
+
+def test_the_network_improves_on_fusion_alone(link, pan):
+    received = link.receive(lossy(link, link.protect(pan)[0], 0.2))
+    assert psnr(pan, concealed(received)) > psnr(pan, concealed(received, refine="never")) + 0.4
+
+
+def test_a_fixed_cameras_noise_is_averaged_out(link, pan):
+    random = np.random.default_rng(0)
+
+    def noisy(plane):
+        return np.rint(random.normal(plane, 3)).clip(0, 255).astype(np.uint8)
+
+    frames = [replace(pan[0], number=n, planes=tuple(map(noisy, pan[0].planes))) for n in range(8)]
+    received = link.receive(lossy(link, link.protect(frames)[0], 0.2))
+    assert psnr(frames, concealed(received)) > psnr(frames, concealed(received, "previous")) + 0.7
 
 
 def test_quality_slopes_past_the_limit_of_the_code(link, pan):
