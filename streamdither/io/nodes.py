@@ -113,7 +113,7 @@ class Sink(Node):
     def input_needs(self) -> Needs:
         format = format_of(self.path) if self.path else UNKNOWN
         opaque = not format.alpha or self.layout == "grey8"
-        return Needs(opaque=opaque, even_size=format.codec == "h264")
+        return Needs(opaque=opaque, even_size=format.codec == "h264", steady_pace=self.path == "-")
 
     def open(self, clip: Clip) -> None:
         from streamdither.io.write.outputs import Output

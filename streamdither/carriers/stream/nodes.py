@@ -22,8 +22,7 @@ REORDER_DEPTH = 16  # the most pictures that an H.264 decoder holds back
 NO_COPY = "this H.264 carries no copy so far, so its losses are concealed without one"
 NO_INVERSE = "the method %s does not undither the copy, so the inverse changes nothing"
 UNEVEN = (
-    "the frames come at %.3g a second, not %.3g, so the bit rate is off;"
-    " `--set source.fps=%.4g` evens them"
+    "the frames come at %.3g a second, not %.3g, so the bit rate is off; `--fps %.4g` evens them"
 )
 RATE_TOLERANCE = 0.1
 SETTLED = 2  # seconds, after which a few odd frames no longer sway the mean

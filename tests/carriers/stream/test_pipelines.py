@@ -156,7 +156,7 @@ def test_uneven_frames_are_named_and_can_be_evened(tmp_path, caplog):
     run("protect", uneven, tmp_path / "even.h264", **{"source.fps": 25})
     assert "bit rate is off" not in caplog.text
     run("protect", uneven, tmp_path / "uneven.h264")
-    assert caplog.text.count("source.fps=25") == 1
+    assert caplog.text.count("--fps 25") == 1
 
 
 def test_the_rate_of_a_raw_stream_is_its_encoders(tmp_path):
