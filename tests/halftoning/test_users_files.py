@@ -32,6 +32,7 @@ RIFF = b"RIFF\x1c\0\0\0PAL data\x10\0\0\0\0\3\3\0" + b"".join(bytes([*c, 0]) for
         ("a.csv", 'Name,R,G,B\ncrème,255,128,0\n\n"ink, black",0,0,0\n,17,34,51\n,,,\n'),
         ("a.csv", "My inks;;\nBlue;Green;Red\n0;128;255\n0;0;0\n51;34;17\n"),
         ("a.csv", "#,Colour,Hex\n1,orange,#ff8000\n2,ink,000000\n3,navy,rgb(17,34,51)\n"),
+        ("a.txt", "2.55e+02 1.280e+02 0.0e+00\n0 0 0\n1.7e+01 3.4e+01 5.1e+01\n"),
         ("a.tsv", "name\tcode\norange\t#ff8000\nink\t#000\nnavy\t#123\n"),
         ("A.PAL", "JASC-PAL\n0100\n3\n255 128 0\n0 0 0\n17 34 51 255\n"),
     ],

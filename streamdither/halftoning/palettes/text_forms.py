@@ -10,7 +10,7 @@ from streamdither.halftoning.palettes.swatch import Swatch
 from streamdither.textfile import fold, read_lines
 
 HEX = re.compile(r"(?:#|0x|\$)?(?:(?:ff)?([0-9a-f]{6})|([0-9a-f]{3}))")
-DECIMAL = re.compile(r"[-+]?\d+(\.0*)?")
+DECIMAL = re.compile(r"[-+]?\d+(\.0*)?|\d\.\d+e\+\d\d")  # the second as numpy.savetxt has it
 CODE = re.compile(r"(0|[1-9]\d{0,2})(?:\.0*)?|0x[0-9a-f]{1,2}|0b[01]{1,8}")
 RGB_FUNCTION = re.compile(r"rgba?\s*\(([^()]*)\)")
 PART = re.compile(r"(\d{1,3}(?:\.\d{0,20})?)(%?)")
@@ -115,7 +115,8 @@ def _rgb_as_hex(call: re.Match[str], place: str) -> str:
 
 def _is_decimal(line: str) -> bool:
     words = _words(line)
-    return len(words) == 3 and all(len(word) < 6 and DECIMAL.fullmatch(word) for word in words)
+    may_be_hex = any(len(word) >= 6 and word.isdigit() for word in words)
+    return len(words) == 3 and not may_be_hex and all(map(DECIMAL.fullmatch, words))
 
 
 def _decimal_colour(line: str, place: str) -> bytes:
@@ -126,6 +127,8 @@ def _decimal_colour(line: str, place: str) -> bytes:
     for word in words:
         if not 0 <= float(word) <= 255:
             raise StreamditherError(f"{place}{word[:LONGEST_QUOTE]} is not from 0 to 255")
+        if not float(word).is_integer():
+            raise StreamditherError(f"{place}{word[:LONGEST_QUOTE]} is not a whole number")
     return bytes(int(float(word)) for word in words)
 
 

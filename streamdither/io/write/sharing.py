@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 SHAREABLE_LEVEL, SHAREABLE_BITRATE, SHAREABLE_SIDE = 42, 25e6, 1920
 MARGIN = 0.75  # in a smaller picture fewer dots stand still
 # Bits for each pixel against those of single dots. From 4 on, a dot fills a transform block.
-COST_OF_DOT_SIZE = {1: 1, 2: 0.5, 3: 0.7, 4: 0.08, 8: 0.06}
+COST_OF_DOT_SIZE = {1: 1, 2: 0.5, 3: 0.7, 4: 0.08, 8: 0.02}
 
 LEVEL_IN_RECORD = (3, 8 + LEVEL_AT)  # an avcC record states it, and so does the set within
 HEAD_BYTES = 8192  # of a keyframe, in which its parameter sets lie
