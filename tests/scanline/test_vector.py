@@ -6,6 +6,7 @@ from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import (
     convert,
     lane,
+    least,
     load,
     maximum,
     minimum,
@@ -30,7 +31,7 @@ def integer_operations(a, b, out):
     store(out, 3 * LANES, interleave(x, y))
     x += 1
     store(out, 4 * LANES, x)
-    return total(convert(y, np.int32)), lane(reinterpret(y > 50, np.uint16), 0)
+    return total(convert(y, np.int32)), lane(reinterpret(y > 50, np.uint16), 0), least(y)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int16])
@@ -38,7 +39,7 @@ def test_integer_lanes_behave_as_numpy(dtype):
     limits = np.iinfo(dtype)
     a, b = np.random.default_rng(1).integers(limits.min, limits.max, (2, LANES), dtype)
     out = np.zeros((5, LANES), dtype)
-    summed, packed = integer_operations(a, b, out)
+    summed, packed, smallest = integer_operations(a, b, out)
     expected = [
         (a + b) * 3 - (5 - b),
         (a >> 2) ^ (b << 1) | (a & 9),
@@ -47,6 +48,7 @@ def test_integer_lanes_behave_as_numpy(dtype):
         a + 1,
     ]
     np.testing.assert_array_equal(out, expected)
+    assert smallest == b.min()
     assert summed == b.sum(dtype=int)
     assert packed == np.packbits(b > 50, bitorder="little").view("<u2")[0]
 
