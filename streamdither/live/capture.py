@@ -72,6 +72,8 @@ def from_container(container: InputContainer, name: str, settings: ReadSettings)
                     while others:
                         tracks.put(others.popleft(), shift)
                 yield replace(normalise(picture), time=moment, duration=1 / rate)
+        except av.ExitError:  # PyAV's timeout
+            log.info("%s has fallen silent, so the run ends here", name)
         except av.FFmpegError as error:
             log.warning("%s stopped (%s), so the run ends here", name, error.strerror)
         finally:
@@ -116,6 +118,8 @@ def from_url(url: str, settings: ReadSettings, idle: float | None = None) -> tup
         try:
             timeouts = to_connect, idle or of_silence
             container = open_input(url, timeout=timeouts, container_options=asked)
+        except av.ExitError:
+            raise StreamditherError(f"nothing came from {name} in {to_connect:g} s") from None
         except av.ProtocolNotFoundError:
             raise StreamditherError(
                 f"PyAV's FFmpeg was built without {parts.scheme}://; let another program receive"

@@ -1,6 +1,7 @@
 """The nodes at the two ends of the `stream` carrier."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -10,6 +11,7 @@ from typing import Any
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
 from streamdither.concealment.choice import ConcealingNode
+from streamdither.concealment.methods import BUILT_IN
 from streamdither.frame import Clip, Format, Frame, Needs, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
@@ -129,12 +131,15 @@ class Decode(ConcealingNode):
         False, "wait for every frame's copy and draw it; else that port is grey"
     )
 
+    _rehearsal: threading.Thread | None = None
+
     def input_needs(self) -> Needs:
         return Needs(steady_pace=self.output_needs.steady_pace)
 
     def open(self, clip: Clip) -> Clip:
         from streamdither.carriers.stream.copy_picture import CopyPicture
         from streamdither.carriers.stream.receiver import StreamReceiver
+        from streamdither.carriers.stream.rehearsal import rehearse
         from streamdither.carriers.stream.session import ReceiverSettings
         from streamdither.concealment.loop import LoopConcealer, undithers_in_loop
         from streamdither.io.read.packets import PacketOrigin
@@ -145,6 +150,9 @@ class Decode(ConcealingNode):
             log.warning(NO_INVERSE, self.conceal)
         settings = ReceiverSettings(concealer, self.whole_copy)
         self._receiver = StreamReceiver(clip, settings)
+        if clip.live and self.output_needs.steady_pace and self.conceal in BUILT_IN:
+            self._rehearsal = threading.Thread(target=rehearse, args=[settings], daemon=True)
+            self._rehearsal.start()
         if isinstance(origin := clip.origin, PacketOrigin):
             origin = Origin(origin.path, origin.start, origin.duration)
         self._clip = replace(self._receiver.clip, origin=origin)
@@ -172,6 +180,10 @@ class Decode(ConcealingNode):
         if (frame.width, frame.height) == (width + width % 2, height + height % 2):
             return replace(frame, planes=(frame.planes[0][:height, :width], *frame.planes[1:]))
         return letterbox(replace(frame, damage=None), width, height)
+
+    def close(self) -> None:
+        if self._rehearsal:
+            self._rehearsal.join()  # a thread that is compiling would crash the program's exit
 
     def report(self) -> dict[str, Any]:
         return {"protected": self._receiver.protected, **self._receiver.counts}

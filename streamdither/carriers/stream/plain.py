@@ -51,9 +51,8 @@ class PlainDecoder:
         if packets.number != self._number or not packets.stamped:  # else it is the same picture
             heapq.heappush(self._slots, (packets.time, packets.duration, packets.hidden))
         self._number = packets.number
-        decoded = decode_units(
-            self._context, packets.units, self._mender and self._mender.note(packets)
-        )
+        tag = self._mender.note(packets) if self._mender else None
+        decoded = decode_units(self._context, packets.units, tag)
         yield from self._fill(decoded, self._context.reorder_depth)
 
     def finish(self) -> Iterator[Frame]:
