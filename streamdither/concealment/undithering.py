@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamdither.concealment.coded.copy import BAYER, CODED, MISSING, Copy, Means, cell_means
+from streamdither.concealment.coded.copy import BAYER, CODED, MISSING, Copy, Means
 from streamdither.concealment.coded.guided import CodedPicture
 from streamdither.concealment.method import SQUARE, Guide
 from streamdither.inverse.halftone import KnownDither
@@ -20,7 +20,7 @@ def undithered(picture: CodedPicture, inverse: str = "adaptive") -> Guide | None
     absent = copy.tiles != CODED if picture.is_first else copy.tiles == MISSING
     if absent.all():
         return None
-    unchanged = cell_means(picture.previous, copy.cell, copy.tiles.shape)
+    unchanged = copy.measure(picture.previous)
     # The inverse reads across the edges of tiles, so those without dots are given likely ones.
     whole = replace(copy, levels=copy.levels.copy())
     whole.dither(unchanged)
@@ -32,11 +32,20 @@ def undithered(picture: CodedPicture, inverse: str = "adaptive") -> Guide | None
         used = np.s_[index, :rows, :columns]
         np.copyto(whole.levels[used], copy.levels[used], where=coded)
         tones = np.where(coded, _tones(whole, index, rows, columns, inverse), unchanged[used])
-        planes.append(np.rint(tones).clip(0, 255).astype(np.uint8))
+        planes.append(np.rint(_realigned(tones, copy)).clip(0, 255).astype(np.uint8))
     rows, columns = (
         np.arange(2 * count) * SQUARE // (2 * copy.cell) for count in picture.lost.shape
     )
     return Guide(planes, copy.cell, absent[rows[:, None], columns] if absent.any() else None)
+
+
+def _realigned(tones: Means, copy: Copy) -> Means:
+    """A guide's cells begin at the picture's corner, where a copy's may begin half a cell in."""
+    for axis in np.flatnonzero(copy.origin):
+        places = np.arange(tones.shape[axis])
+        a, b, c, d = (tones.take(places + shift, axis, mode="clip") for shift in (-2, -1, 0, 1))
+        tones = (9 * (b + c) - (a + d)) / 16  # the cubic through them, halfway from b to c
+    return tones
 
 
 def _tones(copy: Copy, index: int, rows: int, columns: int, inverse: str) -> Means:

@@ -15,9 +15,10 @@ from streamdither.h264.units import SEI, kind, split_annex_b
 
 MATRICES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020nc"}
 # The slowest preset that keeps up on one core, by the most pixels in a frame.
-PRESETS = ((960 * 540, "medium"), (1280 * 720, "faster"))
+PRESETS = ((480 * 270, "slower"), (960 * 540, "medium"), (1280 * 720, "faster"))
 FASTEST_PRESET = "veryfast"
 PEAK = 1.5  # times the mean bit rate
+BUFFER = 7  # frames at the mean bit rate, which bounds a keyframe
 
 
 class Encoder:
@@ -36,9 +37,9 @@ class Encoder:
         settings = {
             "bitrate": kilobits,
             "vbv-maxrate": round(PEAK * kilobits),
-            "vbv-bufsize": kilobits,
+            "vbv-bufsize": max(round(BUFFER * kilobits / clip.rate), 1),
             "ratetol": 0.1,  # so that even a short clip meets its rate
-            "qcomp": 0.4,
+            "qcomp": 0.1,  # nearly the same bits for every frame, as a link carries them
             "qpmin": 8,  # below this, one macroblock of noise can outgrow a packet
             "keyint": keyint,
             "scenecut": 0,  # receivers number the frames by the keyframes' fixed rhythm

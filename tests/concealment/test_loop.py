@@ -9,6 +9,8 @@ import pytest
 from streamdither import Concealment
 from streamdither.concealment.loop import LoopConcealer
 from streamdither.concealment.methods import BUILT_IN
+from streamdither.h264.alone import ParameterSets, decode_alone
+from streamdither.h264.pictures import HeaderReader
 from streamdither.h264.units import split_annex_b
 from tests.carriers.stream.link import (
     RATE,
@@ -115,6 +117,21 @@ def test_other_programs_streams_are_exact_without_loss(settings, caplog):
     assert ("FFmpeg conceals" in caplog.text) == (settings == "interlaced=1")
 
 
+def test_a_reference_goes_back_into_a_stream_that_counts_its_pictures_order():
+    """JM's and most hardware's chains do; x264 does so only along with B-frames."""
+    pictures = by_x264("bframes=2:b-adapt=0:b-pyramid=0:ref=1", pan(12, height=128))
+    sets, reader, truth = ParameterSets(), HeaderReader(), plain_decode(pictures)
+    sets.note(pictures[0])
+    reader.read(sets.units[0])
+    slices = list(filter(is_slice, pictures[4]))  # frame 6, which predicts from frame 3
+    luma, chroma = np.split(truth[3], [128 * 176])
+    reference = luma.reshape(128, 176), *chroma.reshape(2, 64, 88)
+    header = reader.read(slices[0])
+    decoded, lost = decode_alone(slices, header, reader.sequence, sets.units, reference)
+    assert reader.sequence.order_type == 0 and not lost.any()
+    assert np.array_equal(np.concatenate(decoded.planes, axis=None), truth[6])
+
+
 def test_a_whole_keyframe_ends_the_drift():
     pictures = by_x264(f"{CHAIN}:keyint=8:min-keyint=8")
     received = receive(lacking(pictures, np.s_[2:4]), **using(painter(0)))
@@ -143,7 +160,7 @@ def test_every_method_runs_in_the_loop_and_the_copy_leads():
         for name, method in BUILT_IN.items()
     }
     assert len(set(scores.values())) == len(scores), scores
-    assert min(scores, key=scores.get) == "none"
+    assert max(scores, key=scores.get) in ("guided", "motion")
     assert scores["guided"] > scores["copy"] > scores["spatial"] + 1
     assert scores["boundary-matching"] > scores["previous"] + 1
 
@@ -154,9 +171,10 @@ def test_the_copy_goes_through_the_chosen_inverse():
         receive(lacking(with_copy(), np.s_[1:3]), **using(painter(0, seen), inverse))
         copy, luma = seen[0].copy, FRAMES[HIT].planes[0][:112]
         means = luma.reshape(112 // copy.shrink, copy.shrink, -1, copy.shrink).mean(axis=(1, 3))
-        return np.abs(copy.planes[0][: len(means)] - means).mean()
+        return np.abs(copy.planes[0][: len(means)] - means).mean() / seen[0].coded.copy.step
 
-    assert error("adaptive") < error("gaussian") < 8
+    # A bare dot is a third of a step from the truth, on average.
+    assert error("adaptive") < min(error("gaussian"), 0.3)
 
 
 def test_a_method_is_given_the_vectors_and_the_earlier_pictures():

@@ -54,7 +54,7 @@ class PartialPicture:
     def copy(self, sequence: Sequence) -> Copy | None:
         if not self.pieces:
             return None
-        copy = Copy.empty(sequence, self.pieces[0].cell, self.pieces[0].step)
+        copy = Copy.empty(sequence, *self.pieces[0].dither)
         for piece in self.pieces:
             read_piece(copy, piece)
         return copy

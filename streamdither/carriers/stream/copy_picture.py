@@ -16,15 +16,17 @@ class CopyPicture:
         self.planes = grey_planes(clip.height, clip.width)
 
     def update(self, copy: Copy) -> None:
-        tones = np.clip(copy.levels * copy.step, 0, 255).astype(np.uint8)
+        tones = np.clip(copy.levels * copy.steps, 0, 255).astype(np.uint8)
         drawn = []
         for index, plane in enumerate(self.planes):
             tile = copy.cell if index else 2 * copy.cell
-            fresh = _enlarged(copy.tiles == CODED, tile, plane)
-            drawn.append(np.where(fresh, _enlarged(tones[index], copy.cell, plane), plane))
+            rows, columns = (count * tile // copy.cell for count in copy.tiles.shape)
+            fresh = _enlarged(copy.tiles == CODED, tile, copy.origin, plane)
+            dots = _enlarged(tones[index, :rows, :columns], copy.cell, copy.origin, plane)
+            drawn.append(np.where(fresh, dots, plane))
         self.planes = tuple(drawn)
 
 
-def _enlarged(grid: NDArray[Any], side: int, like: Plane) -> NDArray[Any]:
-    rows, columns = (np.arange(length) // side for length in like.shape)
+def _enlarged(grid: NDArray[Any], side: int, origin: tuple[int, int], like: Plane) -> NDArray[Any]:
+    rows, columns = ((np.arange(like.shape[axis]) - origin[axis]) // side for axis in range(2))
     return grid.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip")

@@ -32,6 +32,13 @@ class OutputPicture:
     decoded: Decoded | None = None
     lost: Mask | None = None  # the macroblocks that were concealed
     guessed_motion: Motion | None = None
+    held: int = 0  # frames since it last changed, in an outage
+
+    @property
+    def motion(self) -> Motion | None:
+        if self.guessed_motion is None and self.decoded:
+            return self.decoded.motion
+        return self.guessed_motion
 
 
 class DualDecoder:
@@ -92,9 +99,14 @@ class DualDecoder:
         if self._concealer and heard:
             hints = self._motion_hints(frame, previous, decoded, lost)
             copy, is_first = picture.copy(assembly.sequence), previous.planes is self._grey
-            coded = CodedPicture(frame, planes, previous.planes, lost, hints, copy, is_first)
+            coded = CodedPicture(
+                frame, planes, previous.planes, lost, hints, copy, is_first, previous.held
+            )
             planes, motion = self._concealer.conceal(coded), hints[1]
-        shown = OutputPicture(frame, planes, False, decoded, lost, motion)
+        held = 0 if heard else previous.held + 1
+        if held:
+            motion = previous.motion
+        shown = OutputPicture(frame, planes, False, decoded, lost, motion, held)
         if decoded and planes is decoded.planes and not lost.any():
             self._draft_reference = shown
         return shown
@@ -114,15 +126,16 @@ class DualDecoder:
     ) -> Motion:
         """The motion of the frames before and after, and of this frame's intact part."""
         hints = np.full((3, *lost.shape, 2), np.nan, np.float32)
-        if previous.guessed_motion is not None:
-            hints[0] = previous.guessed_motion
-        elif previous.decoded:
-            hints[0] = previous.decoded.motion
+        if previous.motion is not None:
+            hints[0] = previous.motion
         if decoded:
             hints[1, ~lost] = decoded.motion[~lost]
-        if following := self._assembly.pictures.get(frame + 1):
-            intact = ~following.lost(self._assembly.sequence)
-            # Vectors do not depend on the reference's pixels, so any reference will do.
-            if (intact & lost).any() and (ahead := self._decode_after(previous, frame + 1)):
-                hints[2, intact] = ahead.motion[intact]
+        unseen = np.ones_like(lost)
+        for later in range(frame + 1, frame + DELAY + 1):
+            if following := self._assembly.pictures.get(later):
+                intact = unseen & ~following.lost(self._assembly.sequence)
+                # Vectors do not depend on the reference's pixels, so any reference will do.
+                if (intact & lost).any() and (ahead := self._decode_after(previous, later)):
+                    hints[2, intact] = ahead.motion[intact]
+                    unseen = np.isnan(hints[2, ..., 0])
         return hints

@@ -1,7 +1,9 @@
 """What one of our SEI units holds. docs/stream.md gives the format byte by byte."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Self, get_args
 from uuid import UUID
 
@@ -20,8 +22,10 @@ LONGEST_WINDOW = 120  # frames that parity may reach back
 LARGEST_SYMBOL = 1200
 CELLS = (4, 8, 16, 32)
 LEAST_STEP = 4
+PHASES = 16
 
 _CHECKSUM_SIZE = 4
+_FIXED_PIECE_TAG = 3  # a piece with one step and no phase, as stored streams have them
 _LARGEST_NUMBER = 2**48
 _CHECK_BITS = 11  # of an entry's sixteen; the rest count its symbols
 
@@ -130,25 +134,33 @@ class SliceLayout:
 class Piece:
     """Consecutive tiles of one frame's dithered copy. It decodes without any other piece."""
 
-    TAG: ClassVar = 3
+    TAG: ClassVar = 5
     frame: int
     cell: int  # luma pixels along the side of one dot
     step: int  # between the dither's levels
+    chroma_step: int
+    phase: int  # of the dither's mask
     first_tile: int
     tiles: int
     coded: bytes
 
+    @property
+    def dither(self) -> tuple[int, int, int, int]:
+        return self.cell, self.step, self.chroma_step, self.phase
+
     def write(self, now: int) -> bytes:
-        fields = now - self.frame, self.cell, self.step, self.first_tile, self.tiles
-        return _numbers(*fields) + self.coded
+        return _numbers(now - self.frame, *self.dither, self.first_tile, self.tiles) + self.coded
 
     @classmethod
-    def read(cls, reader: _FieldReader, now: int) -> Self:
+    def read(cls, reader: _FieldReader, now: int, *, fixed_dither: bool = False) -> Self:
         frame, cell = now - reader.number(most=min(now, DELAY)), reader.number()
         if cell not in CELLS:
             raise MalformedError("the copy's cells have no such size")
         step = reader.number(LEAST_STEP, 255)
-        return cls(frame, cell, step, reader.number(), reader.number(1), reader.rest())
+        chroma_step = step if fixed_dither else reader.number(LEAST_STEP, 255)
+        phase = 0 if fixed_dither else reader.number(most=PHASES - 1)
+        first_tile, tiles = reader.number(), reader.number(1)
+        return cls(frame, cell, step, chroma_step, phase, first_tile, tiles, reader.rest())
 
 
 class ParityRecord(Parity):
@@ -165,7 +177,10 @@ class ParityRecord(Parity):
 
 
 Record = Setup | SliceLayout | Piece | ParityRecord
-_RECORDS: dict[int, type[Record]] = {kind.TAG: kind for kind in get_args(Record)}
+_READERS: dict[int, Callable[[_FieldReader, int], Record]] = {
+    _FIXED_PIECE_TAG: partial(Piece.read, fixed_dither=True),
+    **{kind.TAG: kind.read for kind in get_args(Record)},
+}
 
 
 def write_record(record: Record, now: int) -> bytes:
@@ -209,8 +224,8 @@ def _read_body(reader: _FieldReader) -> Message:
     records = []
     while reader:
         tag, body = reader.number(), reader.take(reader.number())
-        if tag in _RECORDS:  # later writers may add kinds
-            records.append(_RECORDS[tag].read(_FieldReader(body), frame))
+        if tag in _READERS:  # later writers may add kinds
+            records.append(_READERS[tag](_FieldReader(body), frame))
     return Message(frame, keyint, symbol_size, tuple(records))
 
 

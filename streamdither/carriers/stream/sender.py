@@ -22,6 +22,7 @@ from streamdither.carriers.stream.message import (
     slice_check,
     write_record,
 )
+from streamdither.carriers.stream.pacer import Pacer
 from streamdither.errors import StreamditherError
 from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
@@ -37,12 +38,10 @@ from streamdither.h264.levels import with_level_for
 from streamdither.h264.units import PARAMETER_SETS, SLICES, SPS, kind
 
 LEAST_VIDEO_BYTES = 30  # a frame
-SETUP_INTERVAL = 30  # frames between repeats of the parameter sets
+PARAMETER_INTERVAL = 30  # frames between repeats of the parameter sets, as units for any player
 ENTRIES_A_LAYOUT = 16
 PARITY_HEADER = 16  # bytes, at most
 ESCAPE_MARGIN = 8  # bytes kept free, since escaping can lengthen a unit
-SETTLING = 20  # frames over which parity takes up what the video left, or gives up what it took
-PARITY_RANGE = (0.7, 2)  # how far it may stray from its share to do so
 
 
 class StreamSender:
@@ -73,8 +72,7 @@ class StreamSender:
         self._layouts: deque[list[SliceLayout]] = deque(maxlen=DELAY + 1)
         self._pieces: deque[list[Piece]] = deque([[]] * DELAY)
         self._number = 0
-        self._unspent = 0.0  # bytes of the bit rate so far
-        self._parity_owed = 0.0
+        self._pacer = Pacer(budget)
         self.spent: Counter[str] = Counter(video=0, copy=0, parity=0, signalling=0)
 
     def send(self, frame: Frame) -> list[bytes]:
@@ -87,7 +85,7 @@ class StreamSender:
         self.spent["video"] += sum(map(len, units))
         if not self._budget.is_plain:
             parameter_sets = [unit for unit in units if kind(unit) in PARAMETER_SETS]
-            if not parameter_sets and self._number % SETUP_INTERVAL == 0:
+            if not parameter_sets and self._since_key % PARAMETER_INTERVAL == 0:
                 parameter_sets = [self._setup.sequence, self._setup.picture]
                 self.spent["signalling"] += sum(map(len, parameter_sets))
             elif parameter_sets:
@@ -96,9 +94,15 @@ class StreamSender:
             slices = [unit for unit in units if kind(unit) in SLICES]
             units = [*parameter_sets, *self._protect(frame, slices), *slices]
         self._number += 1
-        self._unspent += float(self._budget.bitrate * frame.duration / 8)
-        self._unspent -= sum(len(unit) + self._budget.packet_cost for unit in units)
+        self._pacer.sent(self._cost(units), frame.duration)
         return units
+
+    @property
+    def _since_key(self) -> int:
+        return self._number % self._budget.keyint
+
+    def _cost(self, units: list[bytes]) -> int:
+        return sum(len(unit) + self._budget.packet_cost for unit in units)
 
     def _protect(self, frame: Frame, units: list[bytes]) -> list[bytes]:
         budget = self._budget
@@ -111,15 +115,14 @@ class StreamSender:
         lateness = round((frame.time - self._number / budget.rate) * TICKS)
         self._layouts.append(list(self._lay_out(slices, lateness)))
         symbols = np.concatenate([each.symbols(budget.symbol_size) for each in slices])
-        since_key = self._number % budget.keyint
         # Once the frames before a keyframe have been shown, nothing depends on them.
-        self._fec.add_frame(symbols, max(since_key, DELAY) + 1)
+        self._fec.add_frame(symbols, max(self._since_key, DELAY) + 1)
 
-        announces = self._number % SETUP_INTERVAL == 0 or self._number <= DELAY
+        announces = self._number % budget.refresh == 0 or self._number <= DELAY
         records: list[Record] = [self._setup] if announces else []
         records += self._next_pieces(frame)
         records += (layout for layouts in self._layouts for layout in layouts)
-        return self._pack(records, self._parity_due(sum(map(len, units))))
+        return self._pack(records, self._cost(units))
 
     def _lay_out(self, slices: list[Slice], lateness: int) -> Iterator[SliceLayout]:
         macroblock, symbol, size = 0, self._fec.next_symbol, self._budget.symbol_size
@@ -138,34 +141,19 @@ class StreamSender:
         if not budget.copy:
             return []
         if self._copy_encoder is None:
-            self._copy_encoder = CopyEncoder(
-                self._sequence, budget.copy * budget.frame_bytes, budget.packet_size // 3
-            )
+            self._copy_encoder = CopyEncoder(self._sequence, budget)
         self._pieces.append(self._copy_encoder.pieces(frame.planes, self._number))
         return self._pieces.popleft()
 
-    def _parity_due(self, video_bytes: int) -> int:
-        """Symbols to send now. Parity follows the video's size, and steers the total rate."""
-        budget = self._budget
-        if not budget.parity:
-            return 0
-        share = budget.parity * budget.frame_bytes
-        least, most = PARITY_RANGE
-        self._unspent = min(self._unspent, (most - 1) * SETTLING * share)
-        steering = max(1 + self._unspent / (SETTLING * share), least)
-        self._parity_owed += steering * share * (1 + video_bytes / budget.video_bytes) / 2
-        due = int(self._parity_owed // budget.symbol_size)
-        self._parity_owed -= due * budget.symbol_size
-        return due
-
-    def _pack(self, records: list[Record], parity_symbols: int) -> list[bytes]:
+    def _pack(self, records: list[Record], video_bytes: int) -> list[bytes]:
         """Spread records and parity over messages of about equal size."""
         budget = self._budget
         blank = Message(self._number, budget.keyint, budget.symbol_size)
         overhead = len(blank.to_unit()) + PARITY_HEADER + ESCAPE_MARGIN
         sized = [(len(write_record(record, self._number)), record) for record in records]
-        total = sum(size for size, _ in sized) + parity_symbols * budget.symbol_size
-        count = -(-total // (budget.message_size - overhead))
+        record_bytes, capacity = sum(size for size, _ in sized), budget.message_size - overhead
+        parity_symbols = self._pacer.parity_due(video_bytes, record_bytes, capacity)
+        count = -(-(record_bytes + parity_symbols * budget.symbol_size) // capacity)
         loads, contents = [0] * count, [list[Record]() for _ in range(count)]
 
         def lightest(size: int) -> int:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from streamdither.carriers.stream import range_coder
 from streamdither.carriers.stream.message import Piece
 from streamdither.carriers.stream.range_coder import LOW, POSITION, Bytes, State, code_bit
-from streamdither.concealment.coded.copy import BAYER, CODED, STILL, Copy, Dots
+from streamdither.concealment.coded.copy import CODED, STILL, Copy, Dots
 from streamdither.picture.planes import MID_GREY
 from streamdither.scanline.jit import kernel
 
@@ -30,7 +30,7 @@ def write_pieces(copy: Copy, frame: int, room: int) -> list[Piece]:
         count = _code(copy, state, buffer, first, copy.tiles.size - first)
         coded = range_coder.finish_writing(state, buffer)
         if count:  # else one tile overflows a piece, and is left out
-            pieces.append(Piece(frame, copy.cell, copy.step, first, count, coded))
+            pieces.append(Piece(frame, *_dither_of(copy), first, count, coded))
         first += max(count, 1)
     return pieces
 
@@ -38,16 +38,20 @@ def write_pieces(copy: Copy, frame: int, room: int) -> list[Piece]:
 def read_piece(copy: Copy, piece: Piece) -> None:
     """Take in a piece, unless it repeats one or belongs to some other copy."""
     covered = copy.tiles.reshape(-1)[piece.first_tile :][: piece.tiles]
-    alike = (piece.cell, piece.step) == (copy.cell, copy.step)
-    if alike and len(covered) == piece.tiles and not covered.any():
+    if piece.dither == _dither_of(copy) and len(covered) == piece.tiles and not covered.any():
         state = range_coder.start_reading(CONTEXTS, piece.coded)
         buffer = np.frombuffer(bytearray(piece.coded), np.uint8)
         _code(copy, state, buffer, piece.first_tile, piece.tiles)
 
 
+def _dither_of(copy: Copy) -> tuple[int, int, int, int]:
+    return copy.cell, copy.step, copy.chroma_step, copy.phase
+
+
 def _code(copy: Copy, state: State, buffer: Bytes, first: int, count: int) -> int:
     estimates = np.full(copy.levels.shape, UNSET, np.int32)
-    return _code_tiles(state, buffer, copy.tiles, copy.levels, estimates, copy.step, first, count)
+    mask = copy.thresholds(), copy.steps.ravel()
+    return _code_tiles(state, buffer, copy.tiles, copy.levels, estimates, *mask, first, count)
 
 
 @kernel
@@ -57,7 +61,8 @@ def _code_tiles(
     tiles: NDArray[np.uint8],
     levels: Dots,
     estimates: Dots,
-    step: int,
+    thresholds: Dots,
+    steps: NDArray[np.int32],
     first: int,
     count: int,
 ) -> int:
@@ -75,7 +80,7 @@ def _code_tiles(
             plane = max(dot - 3, 0)
             y, x = (row, column) if plane else (2 * row + dot // 2, 2 * column + dot % 2)
             guess, spread = _predict(estimates[plane], y, x, latest[plane])
-            threshold = (2 * BAYER[y % 4, x % 4] + 1) * step // 32
+            step, threshold = steps[plane], thresholds[plane, y, x]
             contexts = CHROMA if plane else 0
             level = _code_level(
                 state, buffer, contexts, levels[plane, y, x], guess + threshold, spread, step

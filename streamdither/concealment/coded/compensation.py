@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamdither.concealment.coded.grids import Grid
-from streamdither.frame import Mask, Plane
+from streamdither.concealment.coded.margins import Margins
+from streamdither.frame import Mask, Plane, Region
 from streamdither.h264.decoder import Motion
 from streamdither.scanline.jit import kernel
 
@@ -22,8 +23,19 @@ def compensate(
     A pixel blends the predictions of the four nearest macroblocks' vectors. Each prediction is
     the mean of four, at the corners of the rectangle `motion` +- `spread`.
     """
+    margins = Margins.of(previous[0])
+    filled = _filled(planes, margins.painted_out(previous), lost, motion, spread)
+    if not margins:
+        return filled
+    holes = map(Region(lost).pixels, (plane.shape for plane in planes), (1, 2, 2))
+    return margins.restored(filled, tuple(map(np.where, holes, previous, planes)))
+
+
+def _filled(
+    planes: tuple[Plane, ...], scene: tuple[Plane, ...], lost: Mask, motion: Motion, spread: Motion
+) -> tuple[Plane, ...]:
     filled = tuple(plane.copy() for plane in planes)
-    for index, (plane, reference) in enumerate(zip(filled, previous, strict=True)):
+    for index, (plane, reference) in enumerate(zip(filled, scene, strict=True)):
         scale = np.float32(0.5 if index else 1)
         _fill(plane, reference, lost, motion * scale, spread * scale)
     return filled

@@ -20,6 +20,7 @@ class CodedPicture:
     hints: Motion  # of the frames before, now and after; a repair writes its guesses in the second
     copy: Copy | None = None
     is_first: bool = False  # nothing was shown before it, so `previous` is a grey stand-in
+    held: int = 0  # frames for which `previous` stood still in an outage
 
 
 class CodedRepair:
@@ -30,6 +31,6 @@ class CodedRepair:
         planes, copy = picture.planes, picture.copy
         if picture.lost.any():
             planes, picture.hints[1] = conceal(
-                planes, picture.previous, picture.lost, picture.hints, copy
+                planes, picture.previous, picture.lost, picture.hints, copy, picture.held
             )
         return correct(planes, copy) if copy else planes

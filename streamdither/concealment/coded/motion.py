@@ -6,11 +6,13 @@ pooled among neighbours: from the copy's dots where the picture is lost, and fro
 vectors where it is intact. The result is a mean and a spread, and the spread blurs the fill.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.concealment.coded.compensation import compensate
-from streamdither.concealment.coded.copy import CODED, STILL, Copy, cell_means
+from streamdither.concealment.coded.copy import CODED, MISSING, STILL, Copy
 from streamdither.concealment.coded.grids import Grid, local_mean, pool
 from streamdither.frame import Mask, Plane
 from streamdither.h264.decoder import Motion
@@ -23,17 +25,18 @@ DEPARTURES = np.stack(np.meshgrid(STEPS, STEPS, indexing="ij"), axis=-1).reshape
 AREAS = np.outer(np.gradient(STEPS), np.gradient(STEPS)).reshape(-1)  # that each stands for
 POWERS = np.column_stack([np.ones_like(AREAS), DEPARTURES, DEPARTURES**2])
 
-HINT_FALLOFF = 0.08  # the weight of the next macroblock's vectors
+HINT_FALLOFF = 0.035  # the weight of the next macroblock's vectors
 LEAST_VARIANCE = 0.15  # of the departure, in square pixels
 DISAGREEMENT = 1.0  # of the hints' variance that carries over to the departure
 SPEED_VARIANCE = 0.04  # of the squared speed, likewise
+LONGEST_COAST = 8  # frames of an outage through which the motion is taken to have gone on
 TAILS = 2.5  # the exponent of the departure's Student distribution
 EVIDENCE_FALLOFF = 0.72  # the weight of the next macroblock's evidence
 COPY_TRUST = VECTOR_TRUST = 0.3  # under 1, since neighbours' errors are not independent
-MISMATCH = 20.0  # variance of a cell's mean that even the right motion leaves
+MISMATCH = 30.0  # variance of a cell's mean that even the right motion leaves
 OUTLIER = 6.0  # the most that one cell can count against a departure
-BLUR = 0.6  # of the standard deviation
-STILL_SPEED = 0.5  # pixels; under this, a tile that the copy calls still is held as it is
+BLUR = 0.35  # of the standard deviation
+STILL_SPEED = 0.2  # pixels; under this, a tile that the copy calls still is held as it is
 
 
 def conceal(
@@ -42,12 +45,21 @@ def conceal(
     lost: Mask,
     hints: Motion,
     copy: Copy | None,
+    held: int = 0,
 ) -> tuple[tuple[Plane, ...], Motion]:
     """The picture with its lost macroblocks filled, and the motion of every macroblock.
 
     `hints` holds the motion of the frame before, of this frame and of the frame after.
+    `held` is the number of frames for which `previous` stood still while the scene went on.
     """
     expected, variance = _expected_motion(hints[::2], hints[1])
+    frames = 1 + held  # that the motion has to make up for
+    moving = np.minimum(np.abs(expected).max(axis=-1), 1) ** 2
+    variance *= 1 + (frames**2 - 1) * moving
+    if held <= LONGEST_COAST:
+        expected *= frames
+    if copy and held:  # a still tile is like the frame before, which was never seen
+        copy = replace(copy, tiles=np.where(copy.tiles == STILL, MISSING, copy.tiles))
     intact = ~np.isnan(hints[1, ..., 0])
     evidence = np.zeros((*lost.shape, len(DEPARTURES)), np.float32)
     observed = (hints[1] - expected)[intact]
@@ -70,7 +82,7 @@ def conceal(
         still = lost & _per_macroblock(copy.tiles == STILL, copy.cell, lost.shape)
         still &= np.abs(expected).max(axis=-1) < STILL_SPEED
         motion[still] = spread[still] = 0
-    return compensate(planes, previous, lost, motion, spread), motion
+    return compensate(planes, previous, lost, motion, spread), motion / frames
 
 
 def _expected_motion(neighbours: Motion, own: Motion) -> tuple[Motion, Grid]:
@@ -102,11 +114,12 @@ def _add_copy_evidence(
     evidence: Grid, previous: tuple[Plane, ...], lost: Mask, expected: Motion, copy: Copy
 ) -> None:
     tiles = copy.tiles.repeat(2, axis=0).repeat(2, axis=1)
-    unchanged = cell_means(previous[:1], copy.cell, copy.tiles.shape)[0]
+    unchanged = copy.measure(previous[:1])[0]
     means = np.where(tiles == CODED, copy.means()[0], unchanged)
     dither_noise = np.where(tiles == CODED, copy.step**2 / 12, 0)
     precision = ((tiles > 0) / (2 * (dither_noise + MISMATCH))).astype(np.float32)
-    _score_cells(_integral(previous[0]), means, precision, copy.cell, lost, expected, evidence)
+    sums = _integral(previous[0])
+    _score_cells(sums, means, precision, copy.cell, copy.origin, lost, expected, evidence)
 
 
 @kernel
@@ -128,6 +141,7 @@ def _score_cells(
     means: Grid,
     precision: Grid,
     cell: int,
+    origin: tuple[int, int],
     lost: Mask,
     expected: Motion,
     evidence: Grid,
@@ -136,17 +150,21 @@ def _score_cells(
     height, width = sums.shape[0] - 1, sums.shape[1] - 1
     lefts = np.empty(len(STEPS), np.uint64)
     side, scale = np.uint64(cell), np.float32(1 / (cell * cell))
-    for y in range(height // cell):
-        for x in range(width // cell):
-            row, column = (y * cell + cell // 2) // MACROBLOCK, (x * cell + cell // 2) // MACROBLOCK
+    for y in range((height - origin[0]) // cell):
+        for x in range((width - origin[1]) // cell):
+            cell_top, cell_left = origin[0] + y * cell, origin[1] + x * cell
+            row, column = (
+                (cell_top + cell // 2) // MACROBLOCK,
+                (cell_left + cell // 2) // MACROBLOCK,
+            )
             if not lost[row, column] or precision[y, x] == 0:
                 continue
             for across in range(len(STEPS)):
-                moved = round(x * cell + expected[row, column, 1] + STEPS[across])
+                moved = round(cell_left + expected[row, column, 1] + STEPS[across])
                 lefts[across] = min(max(moved, 0), width - cell)
             scores = evidence[row, column]
             for down in range(len(STEPS)):
-                moved = round(y * cell + expected[row, column, 0] + STEPS[down])
+                moved = round(cell_top + expected[row, column, 0] + STEPS[down])
                 top = min(max(moved, 0), height - cell)
                 upper, lower = sums[top], sums[top + cell]
                 for across in range(len(STEPS)):

@@ -118,7 +118,7 @@ def test_any_bytes_decode_as_a_piece(cell):
         copy = Copy.empty(sequence, cell, step)
         first, count = (int(n) for n in random.integers(0, copy.tiles.size + 2, 2))
         coded = (random.bytes(9), b"\xff" * 40, bytes(40), b"")[random.integers(4)]
-        read_piece(copy, message.Piece(0, cell, step, first, count, coded))
+        read_piece(copy, message.Piece(0, cell, step, step, 0, first, count, coded))
         assert np.count_nonzero(copy.tiles) in (0, count)
 
 

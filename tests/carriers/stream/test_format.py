@@ -29,7 +29,7 @@ MESSAGE = Message(
     (
         Setup(b"\x67sps", b"\x68pps"),
         SliceLayout(299, -3, 0, 1000, (Entry(200, 8, 0x7FF), Entry(1, 32, 0))),
-        Piece(298, 8, 24, 0, 396, b"\0\0\0\1"),
+        Piece(298, 8, 24, 12, 7, 0, 396, b"\0\0\0\1"),
         ParityRecord(900, 140, 7, bytes(50)),
     ),
 )
@@ -49,11 +49,16 @@ def test_a_message_has_the_documented_bytes():
         "01 ac02 9601 32"
         "01 09 04 67737073 68707073"
         "02 0c 01 05 00 e807 c801 3fff 01 f800"
-        "03 0a 02 08 18 00 8c03 00000001"
+        "05 0c 02 08 18 0c 07 00 8c03 00000001"
         "04 37 8407 8c01 07" + 50 * "00"
     )
     assert MESSAGE.to_unit() == sealed(body)
     assert read_message(sealed(body)) == MESSAGE
+
+
+def test_a_piece_with_a_fixed_dither_has_one_step_and_no_phase():
+    message = read_message(sealed(bytes.fromhex("01 05 06 07  03 06 02 08 18 00 09 aa")))
+    assert message.records == (Piece(3, 8, 24, 24, 0, 0, 9, b"\xaa"),)
 
 
 def test_no_flipped_bit_and_no_cut_goes_unnoticed():

@@ -118,6 +118,34 @@ def test_joining_mid_stream_shows_the_copy_until_a_keyframe():
     assert all(each.exact for each in received[60 - 21 :])
 
 
+@pytest.mark.parametrize("speed", [0, 3.0])
+@pytest.mark.parametrize("joined", [10, 13])
+def test_a_late_joiner_has_a_true_picture_within_a_third_of_a_second(joined, speed):
+    frames, heard = pan(speed=speed), slice(joined, joined + 10)
+    taker = receiver()
+    arriving = as_packets(send(frames, keyint=150)[heard])
+    shown = [each for packets in arriving for each in taker.receive(packets)]
+    assert len(shown) == 10 - DELAY
+    error = shown[-1].frame.planes[0] - frames[heard][-1 - DELAY].planes[0].astype(float)
+    assert error[:112].reshape(7, 16, 11, 16).mean(axis=(1, 3)).std() < 10  # grey would give 35
+
+
+def test_after_an_outage_the_old_scene_leaves_no_ghost_and_the_copies_add_up():
+    old = pan(12, speed=0)
+    new = [replace(f, planes=tuple(p[::-1, ::-1] for p in f.planes)) for f in pan(48, speed=0)[12:]]
+    frames = (*old, *new)
+    pictures = send(frames, keyint=150, parity=0)
+    received = receive_flat(without(pictures, lambda n, _: 8 <= n < 24))
+    scores = quality(received, frames)
+    assert scores[45] > scores[29] + 0.5
+
+    def detail(frame):
+        return np.diff(frame.planes[0].astype(float), 2).ravel()
+
+    ghost = detail(old[0])
+    assert detail(received[29].frame) @ ghost < 0.2 * ghost @ ghost
+
+
 def test_the_messages_stand_in_for_lost_parameter_sets():
     pictures = send(pan())
     bare = without(pictures, lambda _, unit: kind(unit) in PARAMETER_SETS)
@@ -129,7 +157,7 @@ def test_slices_alone_keep_the_clock():
     damaged = without(pictures, lambda n, unit: n in (20, 21, 22, 25) or (n and kind(unit) == SEI))
     received = receive_flat(damaged)
     assert len(received) == 40
-    assert quality(received, pan())[:20].min() > 35
+    assert all(equal_frames(received[:20], plain_decode(pictures)[:20]))
 
 
 def test_an_outage_longer_than_frame_num_can_count_is_filled():

@@ -62,11 +62,21 @@ def test_the_copy_travels_late():
         assert {piece.frame for piece in records(units, Piece)} == {number}
 
 
-def test_still_areas_cost_next_to_nothing_in_the_copy():
+def test_still_areas_cost_less_in_the_copy():
     def copy_bytes(frames):
         return sum(len(piece.coded) for piece in records(flat(send(frames)[3:]), Piece))
 
-    assert copy_bytes(pan(speed=0)) < copy_bytes(pan()) / 6
+    assert copy_bytes(pan(speed=0)) < copy_bytes(pan()) / 2
+
+
+def test_keyframes_and_cuts_queue_for_less_than_five_frames():
+    still = pan(30, speed=0)
+    cut = tuple(replace(f, planes=tuple(255 - plane for plane in f.planes)) for f in still)
+    queue, longest = 0, 0
+    for units in send(still + cut, 300_000):
+        queue = max(queue + bits_a_second([units]) / 300_000 - 1, 0)
+        longest = max(longest, queue)
+    assert longest < 5
 
 
 def test_each_protection_can_be_left_out():

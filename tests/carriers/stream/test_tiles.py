@@ -11,17 +11,18 @@ from tests.concealment.coded.test_coded_kernels import SEQUENCE, copy_of, pictur
 
 @pytest.mark.parametrize("step", [4, 24, 255])
 @pytest.mark.parametrize("extreme", [False, True])
-def test_each_piece_decodes_alone(step, extreme):
+@pytest.mark.parametrize("phase", [0, 7])
+def test_each_piece_decodes_alone(step, extreme, phase):
     random = np.random.default_rng(step)
     harsh = [255 * (texture(*plane.shape, 1) > 128).astype(np.uint8) for plane in picture()]
-    sent = copy_of(tuple(harsh) if extreme else picture(), 4, step)
+    sent = copy_of(tuple(harsh) if extreme else picture(), 4, step, 12, phase)
     sent.tiles[random.random(sent.tiles.shape) < 0.3] = STILL
     pieces = write_pieces(sent, 0, room=60)
     assert len(pieces) > 1
     assert sum(piece.tiles for piece in pieces) == sent.tiles.size
     for piece in pieces:
         assert len(piece.coded) <= 60
-        got = Copy.empty(SEQUENCE, 4, step)
+        got = Copy.empty(SEQUENCE, *piece.dither)
         read_piece(got, piece)
         known = got.tiles != MISSING
         assert known.sum() == piece.tiles

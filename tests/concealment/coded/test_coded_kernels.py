@@ -15,9 +15,9 @@ from tests.carriers.stream.link import pan
 SEQUENCE = SimpleNamespace(rows=8, columns=11)
 
 
-def copy_of(planes, cell, step):
-    copy = Copy.empty(SEQUENCE, cell, step)
-    copy.dither(cell_means(planes, cell, copy.tiles.shape))
+def copy_of(planes, *dither):
+    copy = Copy.empty(SEQUENCE, *dither)
+    copy.dither(copy.measure(planes))
     copy.tiles[:] = CODED
     return copy
 
@@ -27,13 +27,16 @@ def picture(number=0):
 
 
 @pytest.mark.parametrize("cell", CELLS)
-def test_cell_means_equal_the_reference(cell):
+@pytest.mark.parametrize("origin", [(0, 0), (2, 0), (0, 16)])
+def test_cell_means_equal_the_reference(cell, origin):
     planes = pan(1, 171, 117)[0].planes
     rows, columns = Copy.empty(SEQUENCE, cell, 8).tiles.shape
-    means = cell_means(planes, cell, (rows, columns))
+    means = cell_means(planes, cell, (rows, columns), origin)
     for plane, found, dots in zip(planes, means, (2, 1, 1), strict=True):
         down, across = dots * rows, dots * columns
-        padded = np.pad(plane, (0, 64), "edge")[: down * cell, : across * cell]
+        padded = np.pad(plane, (0, 96), "edge")[origin[0] :, origin[1] :][
+            : down * cell, : across * cell
+        ]
         expected = padded.reshape(down, cell, across, cell).mean(axis=(1, 3))
         assert np.allclose(found[:down, :across], expected)
 
@@ -83,37 +86,57 @@ def test_compensation_equals_the_reference():
         assert np.abs(got - expected).max() < 0.51
 
 
-def test_applying_gains_and_offsets_equals_the_reference():
+@pytest.mark.parametrize("origin", [(0, 0), (4, 0), (0, 4)])
+def test_applying_gains_and_offsets_equals_the_reference(origin):
     random = np.random.default_rng(0)
     plane, gains = picture()[0], random.random((16, 22), np.float32)
     offsets = random.normal(60, 90, gains.shape).astype(np.float32)
     got = np.empty_like(plane)
-    correction._apply(plane, gains, offsets, 8, got)
-    place = (np.indices(plane.shape) + 0.5) / 8 - 0.5
+    correction._apply(plane, gains, offsets, 8, origin, got)
+    place = (np.indices(plane.shape) - np.reshape(origin, (2, 1, 1)) + 0.5) / 8 - 0.5
     expected = np.clip(bilinear(gains, *place) * plane + bilinear(offsets, *place), 0, 255)
     assert np.abs(got - expected).max() < 0.51
 
 
-def test_scoring_departures_equals_the_reference():
+@pytest.mark.parametrize("origin", [(0, 0), (3, 2)])
+def test_scoring_departures_equals_the_reference(origin):
     random = np.random.default_rng(0)
     plane, lost = picture()[0], np.zeros((8, 11), bool)
-    lost[0, 10] = lost[4, 5] = True
+    lost[0, 0] = lost[4, 5] = True
     means, precision = (
         255 * random.random((16, 22), np.float32),
         np.full((16, 22), 1e-3, np.float32),
     )
     expected = random.integers(-9, 9, (8, 11, 2)).astype(np.float32)
     got = np.zeros((8, 11, len(motion.DEPARTURES)), np.float32)
-    motion._score_cells(motion._integral(plane), means, precision, 8, lost, expected, got)
+    motion._score_cells(motion._integral(plane), means, precision, 8, origin, lost, expected, got)
     wanted = np.zeros_like(got)
     for y, x in np.argwhere(lost.repeat(2, 0).repeat(2, 1)):
-        corners = (8 * y, 8 * x) + expected[y // 2, x // 2] + motion.DEPARTURES
+        corners = np.add(origin, (8 * y, 8 * x)) + expected[y // 2, x // 2] + motion.DEPARTURES
         boxes = [
             plane[a : a + 8, b : b + 8].mean() for a, b in corners.clip(0, (120, 168)).astype(int)
         ]
         misfit = np.minimum((np.array(boxes) - means[y, x]) ** 2 * 1e-3, motion.OUTLIER)
         wanted[y // 2, x // 2] += motion.COPY_TRUST * misfit
     assert np.allclose(got, wanted, rtol=1e-3)
+
+
+def test_the_mean_within_an_interval_equals_the_reference():
+    middles, deviations = np.meshgrid([-40, -9, -2, 0, 3, 8.5, 25], [2, 6, 50])
+    values = middles[..., None] + np.linspace(-8, 8, 4001)
+    weights = np.exp(-0.5 * (values / deviations[..., None]) ** 2)
+    got = correction._mean_within(middles.astype("f4"), 8.0, deviations.astype("f4"))
+    assert np.allclose(got, np.average(values, -1, weights), rtol=0.04, atol=0.01)
+
+
+@pytest.mark.parametrize("speed", [-5, 5])
+def test_a_black_margin_stays_as_it_is_while_the_scene_moves(speed):
+    planes = tuple(np.maximum(plane, 80) for plane in picture())
+    planes[0][:, -6:] = 16
+    lost, vectors = np.ones((8, 11), bool), np.full((8, 11, 2), speed, np.float32)
+    for _ in range(4):
+        planes = compensate(planes, planes, lost, vectors, 0 * vectors)
+    assert (planes[0][:, -6:] == 16).all() and (planes[0][:, :-6] >= 80).all()
 
 
 def test_the_copy_alone_finds_the_motion():
