@@ -67,6 +67,8 @@ def test_the_commands_succeed_in_order(page, checkout):
         )
         assert done.returncode == 0, f"{line}\n{done.stderr}"
         assert done.stdout or set(checkout.iterdir()) > before, f"{line} made nothing"
+    for plot in re.findall(r"`(study/plots/\S+\.svg)`", page.read_text()):
+        assert ">mine<" in Path(plot).read_text(), "the reader's method has a curve"
 
 
 @pages_with(lambda page: blocks(page, "python"))

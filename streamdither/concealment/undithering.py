@@ -11,6 +11,8 @@ from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.methods import LEARNED, function_of
 from streamdither.picture.planes import cells
 
+REACH = 0.3  # steps from an interval's middle; smoothing hurts a picture so full of edges
+
 
 def undithered(picture: CodedPicture, inverse: str = "adaptive") -> Guide | None:
     """A tile that the sender called unchanged has no dots, and is taken from the picture before."""
@@ -56,4 +58,4 @@ def _tones(copy: Copy, index: int, rows: int, columns: int, inverse: str) -> Mea
     known = KnownDither(dots, "bayer", step, mask)
     tones = function_of(inverse)(known if inverse in LEARNED else dots)
     middles = copy.means()[used]
-    return np.clip(tones, middles - step / 2, middles + step / 2)
+    return np.clip(tones, middles - REACH * step, middles + REACH * step)
