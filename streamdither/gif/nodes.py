@@ -12,7 +12,7 @@ from typing import Any
 from streamdither.errors import StreamditherError
 from streamdither.files import PendingFile
 from streamdither.frame import Clip, Frame, Needs
-from streamdither.gif.retiming import at_rate, at_speed
+from streamdither.gif.retiming import at_rate, at_speed, is_sequence
 from streamdither.graph import options
 from streamdither.graph.node import Node
 from streamdither.io.formats import format_of
@@ -51,7 +51,7 @@ class Retime(Node):
         own = clip.rate * self.speed
         self._rate = None if clip.still else self.fps
         # Each frame of an animation or of a folder of images was put there on purpose.
-        is_video = clip.plays is None and not (clip.origin and format_of(clip.origin.path).image)
+        is_video = clip.plays is None and not is_sequence(clip)
         if not self.fps and self.fastest and own > self.fastest and is_video and not clip.still:
             self._rate = own / math.ceil(own / self.fastest)
             log.info("thinned to %.4g frames a second; --fps chooses another rate", self._rate)

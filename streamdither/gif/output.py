@@ -10,7 +10,7 @@ from pathlib import Path
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.gif.encoder import QUALITY_TO_DOUBLE_SIZE
-from streamdither.gif.retiming import at_rate, bounced
+from streamdither.gif.retiming import at_rate, bounced, is_sequence
 from streamdither.gif.steering import Steering
 from streamdither.gif.writing import GifWriting
 from streamdither.io.formats import FileFormat
@@ -52,7 +52,7 @@ class WebOutput:
             with closing(FrameSpool(self.file.parent)) as spool:
                 for frame in self._paced(frames):
                     spool.append(frame)
-                self._write_spooled(lambda: bounced(spool) if self.bounce else spool)
+                self._write_spooled(lambda: self._replayed(spool))
         else:
             self._pass(self.file, self._paced(frames), self.quality)
 
@@ -72,7 +72,6 @@ class WebOutput:
 
     def _pass(self, path: Path, frames: Iterable[Frame], quality: float) -> None:
         self.passes += 1
-        frames = self._until_abandoned(frames)
         if self._is_gif:
             GifWriting(path, self.colours, self.clip.plays or 0).at_quality(frames, quality)
         else:
@@ -81,8 +80,8 @@ class WebOutput:
             spec = OutputSpec(path, self.format, self.format.suffix, self.clip, round(quality))
             WebpWriter(spec).write(frames)
 
-    def _until_abandoned(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        for frame in frames:
+    def _replayed(self, spool: FrameSpool) -> Iterator[Frame]:
+        for frame in bounced(spool) if self.bounce else spool:
             if self.is_abandoned():
                 raise StreamditherError("the run was stopped")
             yield frame
@@ -136,7 +135,9 @@ class WebOutput:
         def size_at_rate(rate: int) -> int:
             return size_of(self._paced(at_rate(frames(), Fraction(rate))))
 
-        limit, size, rate = error.limit, error.size, 1 if clip.still else round(clip.rate)
+        # A rate drops none of a folder's images; it only says how fast they play.
+        limit, size = error.limit, error.size
+        rate = 1 if clip.still or is_sequence(clip) else round(clip.rate)
         found = {
             "--width": largest_within(limit, clip.width, size, size_at_width, SIZE_BY_WIDTH),
             "--fps": largest_within(limit, rate, size, size_at_rate, SIZE_BY_RATE),

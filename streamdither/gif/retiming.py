@@ -6,11 +6,17 @@ from fractions import Fraction
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from streamdither.frame import Frame
+from streamdither.frame import Clip, Frame
+from streamdither.io.formats import format_of
 from streamdither.io.timeline import TimedPicture, resampled
 
 if TYPE_CHECKING:
     from streamdither.io.spool import FrameSpool
+
+
+def is_sequence(clip: Clip) -> bool:
+    """Whether its frames come from image files, which have no times of their own."""
+    return clip.plays is None and bool(clip.origin and format_of(clip.origin.path).image)
 
 
 def at_speed(frames: Iterable[Frame], speed: Fraction) -> Iterator[Frame]:

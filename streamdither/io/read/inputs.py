@@ -20,7 +20,7 @@ from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.raw import RawReader
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
-from streamdither.io.timeline import cut, resampled
+from streamdither.io.timeline import TimedPicture, cut, resampled
 
 
 class Input:
@@ -112,8 +112,11 @@ class Input:
             span = self._span() or reader.measure() - start
             end = start + self._duration if self._duration else math.inf
             pictures: Iterator[Any]
+            shown: Iterator[TimedPicture[Any]]
             if count >= span * reader.clip.rate > 0:
                 shown = takewhile(lambda each: each.time < end, reader.pictures(start))
+                if self._rate and self._rate < reader.clip.rate:
+                    shown = resampled(shown, self._rate, start)
                 pictures = (each.picture for each in shown if each.time + each.duration > start)
             else:
                 times = [start + span * Fraction(2 * n + 1, 2 * count) for n in range(count)]
