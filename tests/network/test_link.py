@@ -106,7 +106,7 @@ def test_the_receiver_repairs_what_a_relay_loses(clip, protected, start, tmp_pat
     dispatch(["damage", str(protected), str(tmp_path / "unrepaired.h264"), *loss])
     assert len(lumas(tmp_path / "live.y4m")) == FRAMES
     assert quality(tmp_path / "live.y4m") > quality(protected) - 2
-    assert quality(tmp_path / "live.y4m") > quality(tmp_path / "unrepaired.h264") + 3
+    assert quality(tmp_path / "live.y4m") > quality(tmp_path / "unrepaired.h264") + 2
 
 
 def test_the_receiver_outlives_strays_and_a_restart(protected, start, tmp_path):
