@@ -117,7 +117,8 @@ def test_any_format_goes_in_and_dots_of_any_size_come_out(photo, given, settings
     frame = replace(frame, alpha=photo[:37, :50, 0].copy())
     [dots] = run([frame], dot_size=3, **settings)
     assert dots.format == format
-    assert dots.halftoning == Halftoning(settings.get("method", "floyd-steinberg"), levels, 3)
+    method, inks = settings.get("method", "floyd-steinberg"), settings.get("channels") == "cmyk"
+    assert dots.halftoning == Halftoning(method, levels, 3, channels="cmyk" if inks else None)
     assert dots.alpha is frame.alpha
     y, x = np.indices((37, 50)) // 3 * 3
     np.testing.assert_array_equal(dots.planes[0], dots.planes[0][y, x])

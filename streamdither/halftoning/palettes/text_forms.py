@@ -10,7 +10,7 @@ from streamdither.halftoning.palettes.swatch import Swatch
 from streamdither.textfile import fold, read_lines
 
 HEX = re.compile(r"(?:#|0x|\$)?(?:(?:ff)?([0-9a-f]{6})|([0-9a-f]{3}))")
-DECIMAL = re.compile(r"[-+]?\d+(\.0*)?|\d\.\d+e\+\d\d")  # the second as numpy.savetxt has it
+DECIMAL = re.compile(r"[-+]?\d+(\.0*)?|\d(\.\d+)?e\+\d\d")  # the second as numpy.savetxt has it
 CODE = re.compile(r"(0|[1-9]\d{0,2})(?:\.0*)?|0x[0-9a-f]{1,2}|0b[01]{1,8}")
 RGB_FUNCTION = re.compile(r"rgba?\s*\(([^()]*)\)")
 PART = re.compile(r"(\d{1,3}(?:\.\d{0,20})?)(%?)")

@@ -88,7 +88,8 @@ def packed(frame: Frame, layout: BitLayout) -> bytes:
     if _is_rgb565(frame.halftoning):
         red, green, blue = np.moveaxis(frame.planes[0].astype(np.uint16), 2, 0)
         words = red >> 3 << 11 | green >> 2 << 5 | blue >> 3
-        return (~words if layout.invert else words).astype("<u2" if low_first else ">u2").tobytes()
+        order = "<u2" if low_first else ">u2"
+        return np.asarray(~words if layout.invert else words, order).tobytes()
     if layout.arrangement == "grey8":
         planes, bits = [convert(frame, Format.GREY).planes[0]], 8
     elif layout.arrangement == "planes":
@@ -129,7 +130,7 @@ def _bare_of_each_ink(frame: Frame) -> list[Plane]:
     """0 where the ink goes, as for black in a plain bitmap. The lightest colour is the paper."""
     indices, count = _indices(frame)
     if frame.halftoning and frame.halftoning.channels == "cmyk":
-        return [indices >> bit & 1 for bit in CMYK_BITS]
+        return [(indices >> bit & 1).astype(np.uint8) for bit in CMYK_BITS]
     if (palette := palette_of_dots(frame)) is None:
         raise StreamditherError("--layout planes needs a halftone, whose colours are the inks")
     paper = darkest_first(palette)[-1]

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from streamdither.frame import Clip
 from streamdither.h264 import units
 from streamdither.h264.levels import LEVEL_AT, AccessUnit, with_level_for
-from streamdither.io.ffmpeg import open_input
+from streamdither.io.ffmpeg import fraction, open_input
 from streamdither.io.formats import FileFormat
 
 log = logging.getLogger(__name__)
@@ -37,10 +37,9 @@ def settle_level(file: Path, format: FileFormat, clip: Clip) -> None:
         record = bytes(container.streams.video[0].codec_context.extradata or b"")
         before: Fraction | None = None
         for packet in (each for each in container.demux(video=0) if each.size):
-            is_timed = packet.dts is not None and format.muxer != "h264"
-            time = (
-                Fraction(packet.dts * packet.time_base) if is_timed else len(pictures) / clip.rate
-            )
+            time = len(pictures) / clip.rate  # bare H.264 has no other
+            if packet.dts is not None and format.muxer != "h264":
+                time = packet.dts * fraction(packet.time_base)
             pictures.append(AccessUnit(packet.size, 0 if before is None else float(time - before)))
             keyframes += [packet.pos or 0] * packet.is_keyframe
             before = time
