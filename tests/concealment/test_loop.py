@@ -167,8 +167,9 @@ def test_every_method_runs_in_the_loop_with_a_result_of_its_own():
 def test_the_copy_goes_through_the_chosen_inverse():
     def error(inverse):
         seen = []
-        receive(lacking(with_copy(), np.s_[1:3]), **using(painter(0, seen), inverse))
-        copy, luma = seen[0].copy, FRAMES[HIT].planes[0][:112]
+        receive(lacking(with_copy(), np.s_[1:3], hit=4), **using(painter(0, seen), inverse))
+        assert seen[0].coded.copy.origin == (0, 0)
+        copy, luma = seen[0].copy, FRAMES[4].planes[0][:112]
         means = luma.reshape(112 // copy.shrink, copy.shrink, -1, copy.shrink).mean(axis=(1, 3))
         return np.abs(copy.planes[0][: len(means)] - means).mean() / seen[0].coded.copy.step
 

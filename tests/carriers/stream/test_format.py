@@ -39,8 +39,8 @@ def sealed(body):
     return sei.user_data_unit(IDENTIFIER, body + zlib.crc32(body).to_bytes(4, "big"))
 
 
-def kept_pictures():
-    with PacketReader(KEPT) as reader:
+def kept_pictures(path=KEPT):
+    with PacketReader(path) as reader:
         return [packets.units for packets in reader]
 
 
@@ -86,7 +86,13 @@ def test_the_kept_streams_parity_still_rebuilds_its_slices():
     assert samples(received[-1].frame).tobytes() == plain_decode(pictures)[-1].tobytes()
 
 
-def test_the_kept_streams_copy_still_decodes_to_the_same_dots():
-    copies = [each.copy for each in receive(kept_pictures(), with_copy=True)[:-2]]
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [("version-1", "dad9ac0e7e50fbbd"), ("version-1-phased", "b211afbc2b22ca2a")],
+)
+def test_the_kept_streams_copy_still_decodes_to_the_same_dots(name, digest):
+    copies = [
+        each.copy for each in receive(kept_pictures(KEPT.with_stem(name)), with_copy=True)[:-2]
+    ]
     dots = b"".join(copy.tiles.tobytes() + copy.levels.astype("u1").tobytes() for copy in copies)
-    assert hashlib.sha256(dots).hexdigest()[:16] == "dad9ac0e7e50fbbd"
+    assert hashlib.sha256(dots).hexdigest()[:16] == digest
