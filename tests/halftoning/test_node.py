@@ -156,10 +156,9 @@ def test_the_function_takes_what_users_have(photo):
     assert set(np.unique(expected)) == {0, 255}
     for picture in (Image.fromarray(photo), photo / 255, np.asfortranarray(photo)):
         np.testing.assert_array_equal(halftone(picture, "Floyd_Steinberg"), expected)
-    with_alpha = halftone(np.dstack((photo, photo[..., 0])), palette="ega")
-    np.testing.assert_array_equal(
-        with_alpha, np.dstack((halftone(photo, palette="ega"), photo[..., 0]))
-    )
+    alpha = np.maximum(photo[..., 0], 1)  # invisible pixels would give no error
+    with_alpha = halftone(np.dstack((photo, alpha)), palette="ega")
+    np.testing.assert_array_equal(with_alpha, np.dstack((halftone(photo, palette="ega"), alpha)))
 
 
 def test_calls_know_nothing_of_each_other(photo):
