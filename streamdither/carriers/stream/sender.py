@@ -22,7 +22,7 @@ from streamdither.carriers.stream.message import (
     slice_check,
     write_record,
 )
-from streamdither.carriers.stream.pacer import Pacer
+from streamdither.carriers.stream.schedule import ParitySchedule
 from streamdither.errors import StreamditherError
 from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
@@ -72,7 +72,7 @@ class StreamSender:
         self._layouts: deque[list[SliceLayout]] = deque(maxlen=DELAY + 1)
         self._pieces: deque[list[Piece]] = deque([[]] * DELAY)
         self._number = 0
-        self._pacer = Pacer(budget)
+        self._schedule = ParitySchedule(budget)
         self.spent: Counter[str] = Counter(video=0, copy=0, parity=0, signalling=0)
 
     def send(self, frame: Frame) -> list[bytes]:
@@ -94,7 +94,7 @@ class StreamSender:
             slices = [unit for unit in units if kind(unit) in SLICES]
             units = [*parameter_sets, *self._protect(frame, slices), *slices]
         self._number += 1
-        self._pacer.sent(self._cost(units), frame.duration)
+        self._schedule.sent(self._cost(units), frame.duration)
         return units
 
     @property
@@ -152,7 +152,7 @@ class StreamSender:
         overhead = len(blank.to_unit()) + PARITY_HEADER + ESCAPE_MARGIN
         sized = [(len(write_record(record, self._number)), record) for record in records]
         record_bytes, capacity = sum(size for size, _ in sized), budget.message_size - overhead
-        parity_symbols = self._pacer.parity_due(video_bytes, record_bytes, capacity)
+        parity_symbols = self._schedule.parity_due(video_bytes, record_bytes, capacity)
         count = -(-(record_bytes + parity_symbols * budget.symbol_size) // capacity)
         loads, contents = [0] * count, [list[Record]() for _ in range(count)]
 

@@ -10,7 +10,7 @@ LONGEST_QUEUE = 3  # frames' budgets, on a link of just the bit rate; beyond it,
 LEAST_FILL = 0.5  # of a further message; less parity than that waits too, to spare a packet
 
 
-class Pacer:
+class ParitySchedule:
     """Parity flows evenly and makes way for large frames. Its window reaches back over them."""
 
     def __init__(self, budget: BitBudget) -> None:
