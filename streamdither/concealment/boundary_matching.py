@@ -80,7 +80,7 @@ def _usable_sides(unusable: Mask, row: int, column: int) -> Mask:
 def _side_match(luma: Plane, top: int, left: int, sides: Mask) -> int:
     """The sum of the steps in luma across the block's usable sides."""
     bottom, right = min(top + BLOCK, len(luma)) - 1, min(left + BLOCK, luma.shape[1]) - 1
-    total = 0
+    total = np.int64(0)
     for side in range(len(SIDES)):
         if not sides[side]:
             continue
@@ -88,4 +88,4 @@ def _side_match(luma: Plane, top: int, left: int, sides: Mask) -> int:
         for y in range(bottom if down > 0 else top, (top if down < 0 else bottom) + 1):
             for x in range(right if across > 0 else left, (left if across < 0 else right) + 1):
                 total += abs(np.int64(luma[y, x]) - np.int64(luma[y + down, x + across]))
-    return total
+    return int(total)

@@ -29,7 +29,8 @@ def predicted(damaged: DamagedPicture, motion: Vectors, blocks: Mask) -> list[Pl
     known = np.nan_to_num(motion).clip(-LONGEST_VECTOR, LONGEST_VECTOR).astype(np.float32)
     planes = [plane.copy() for plane in damaged.planes]
     for plane, before, step in zip(planes, damaged.earlier[0], damaged.subsamplings, strict=True):
-        _move(plane, np.ascontiguousarray(before), listed(blocks), known / step, BLOCK // step)
+        scaled = known / np.float32(step)
+        _move(plane, np.ascontiguousarray(before), listed(blocks), scaled, BLOCK // step)
     return planes
 
 

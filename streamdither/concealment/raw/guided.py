@@ -18,6 +18,7 @@ from streamdither.concealment.raw.padded import (
 )
 from streamdither.concealment.raw.prediction import move_blocks
 from streamdither.concealment.raw.refinement import Evidence
+from streamdither.concealment.raw.stillness import follow_luma
 from streamdither.frame import BLOCK, Mask, Plane
 from streamdither.scanline.jit import kernel
 
@@ -70,6 +71,7 @@ class GuidedRepair:
                 estimate_motion(
                     luma, old_luma, statuses[0], searched, self._field, shrink, quarters
                 )
+        fused = None
         for index, (new, old) in enumerate(zip(self._current, self._previous, strict=True)):
             status, noise = statuses[index], self._noise[index]
             known = new.samples.copy() if refiner and index < copied and new.side == BLOCK else None
@@ -82,7 +84,10 @@ class GuidedRepair:
                 new.extend(1)
                 history = [each[index] for each in earlier]
                 evidence = Evidence(known, old.samples, history, status, self._field, noise)
+                fused = new.picture.copy()
                 refiner(new.samples, blocks, evidence)
+        if fused is not None and (side := self._current[-1].side) < BLOCK:
+            follow_luma([each.picture for each in self._current], fused, earlier, blocks, side)
         return self._finish()
 
     def extrapolate(self, previous: Planes, before_that: Planes) -> list[Plane]:

@@ -56,7 +56,8 @@ class Evidence:
 
 def refine(fused: Plane, blocks: Blocks, evidence: Evidence) -> None:
     """Overwrite the blocks of a padded plane."""
-    _refine(fused, blocks, *network_inputs(fused, blocks, evidence), *_layers())
+    cells, units = network_inputs(fused, blocks, evidence)
+    _refine(fused, blocks, cells, units, *_layers())
 
 
 def network_inputs(fused: Plane, blocks: Blocks, evidence: Evidence) -> tuple[Floats, Floats]:
@@ -68,8 +69,7 @@ def network_inputs(fused: Plane, blocks: Blocks, evidence: Evidence) -> tuple[Fl
         _add_patches(plane, blocks, 1 / len(evidence.earlier), still)
     cells = np.zeros((len(blocks), CELLS, CELLS, CHANNELS), np.float32)
     units = np.empty(len(blocks), np.float32)
-    for_each = (predicted, still, cells, units)
-    _describe(fused, known, status, blocks, evidence.noise, *for_each)
+    _describe(fused, known, status, blocks, evidence.noise, predicted, still, cells, units)
     return cells, units
 
 
