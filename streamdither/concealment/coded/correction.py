@@ -66,7 +66,7 @@ def _mean_within(middles: Grid, bound: float, deviations: Grid) -> Grid:
     """The mean of a normal variable around zero, given that it lies within `bound` of a middle."""
     means = np.empty_like(middles)
     for cell in np.ndindex(middles.shape):
-        middle, deviation = abs(middles[cell]), max(deviations[cell], 1e-3)
+        middle, deviation = abs(float(middles[cell])), max(float(deviations[cell]), 1e-3)
         near, far = (middle - bound) / deviation, (middle + bound) / deviation
         mean = near
         if near < FAR_TAIL:

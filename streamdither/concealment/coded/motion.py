@@ -82,7 +82,9 @@ def conceal(
         still = lost & _per_macroblock(copy.tiles == STILL, copy.cell, lost.shape)
         still &= np.abs(expected).max(axis=-1) < STILL_SPEED
         motion[still] = spread[still] = 0
-    return compensate(planes, previous, lost, motion, spread), motion / frames
+    filled = compensate(planes, previous, lost, motion, spread)
+    motion /= frames
+    return filled, motion
 
 
 def _expected_motion(neighbours: Motion, own: Motion) -> tuple[Motion, Grid]:
