@@ -39,7 +39,7 @@ def price_of(quality: float) -> float:
     return float(1 + PRICE_SCALE * (2 ** ((100 - quality) / QUALITY_TO_DOUBLE_PRICE) - 1))
 
 
-class Encoder:
+class GifEncoder:
     """Keeps the screen as a player has it. Every scene must be drafted, but need not be shown."""
 
     def __init__(self, colours: int, mapper: Mapper = map) -> None:
@@ -123,7 +123,7 @@ def _dots(patch: Patch, palette: Plane, mapper: Mapper) -> bytes:
     count = min(max(work[-1] // (2 * PIXELS_A_BAND) * 2, 1), MOST_BANDS)
     cuts = np.searchsorted(work, work[-1] * np.arange(1, count) / count)
     edges = sorted({0, *cuts, len(work)})
-    bands = [Patch(*(part[top:bottom] for part in patch)) for top, bottom in pairwise(edges)]
+    bands = [Patch._make(part[top:bottom] for part in patch) for top, bottom in pairwise(edges)]
     bits = symbol_bits(palette)
     codes = mapper(partial(choose_codes, palette=palette, bits=bits, strength=DIFFUSED), bands)
     return lzw.pack(np.concatenate(list(codes)), bits)

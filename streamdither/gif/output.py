@@ -78,7 +78,7 @@ class WebOutput:
             from streamdither.io.write.webp import WebpWriter
 
             spec = OutputSpec(path, self.format, self.format.suffix, self.clip, round(quality))
-            WebpWriter(spec).write(frames)
+            WebpWriter(spec).write(iter(frames))
 
     def _replayed(self, spool: FrameSpool) -> Iterator[Frame]:
         for frame in bounced(spool) if self.bounce else spool:

@@ -28,7 +28,7 @@ def fitted_palette(patch: Patch, free: Mask, fixed: Plane, most: int) -> Plane:
     if not weights.any():
         return np.ascontiguousarray(fixed)
     cells = histogram(picture, weights, MOST_CELLS)
-    colours = np.vstack((fixed, split(cells, most - len(fixed), CODES_A_COLOUR)))
+    colours = np.vstack((fixed.astype(np.float32), split(cells, most - len(fixed), CODES_A_COLOUR)))
     colours = refine(cells, colours, REFINEMENTS, len(fixed))
     if most <= FEW_COLOURS:
         coarse = histogram(picture, (weights > 0).astype(np.float32), COARSE_CELLS)

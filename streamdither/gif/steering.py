@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from streamdither.gif.encoder import QUALITY_TO_DOUBLE_SIZE, Draft, Encoder
+from streamdither.gif.encoder import QUALITY_TO_DOUBLE_SIZE, Draft, GifEncoder
 from streamdither.gif.scenes import Scene
 from streamdither.io.size_limit import WORST_QUALITY, TooLargeError
 from streamdither.io.write.gif_blocks import AROUND_IMAGES, GifImage
@@ -35,7 +35,7 @@ class Steering:
         return int(self._wanted * self._share_at(WORST_QUALITY))
 
     def images(
-        self, encoder: Encoder, scenes: Iterator[Scene]
+        self, encoder: GifEncoder, scenes: Iterator[Scene]
     ) -> Iterator[tuple[GifImage | None, Scene]]:
         for scene in scenes:
             ends = scene.time + scene.duration
@@ -56,7 +56,7 @@ class Steering:
             else:
                 raise TooLargeError(self._spent + size, self._limit)
 
-    def _draft(self, encoder: Encoder, scene: Scene, room: float) -> Draft:
+    def _draft(self, encoder: GifEncoder, scene: Scene, room: float) -> Draft:
         """At the quality that the rest can afford, or lower if there is no room for that."""
         if self._demand:
             time_left = max(self._seconds - scene.time, scene.duration)

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from streamdither.frame import Frame
-from streamdither.gif.encoder import MOST_BANDS, Encoder
+from streamdither.gif.encoder import MOST_BANDS, GifEncoder
 from streamdither.gif.scenes import Scene, scenes
 from streamdither.gif.steering import Steering
 from streamdither.graph.runner import usable_cores
@@ -25,14 +25,14 @@ class GifWriting:
 
     def at_quality(self, frames: Iterable[Frame], quality: float) -> None:
         with _workers() as pool:
-            encoder = Encoder(self.colours, pool.map)
+            encoder = GifEncoder(self.colours, pool.map)
             drawn = ((encoder.show(encoder.draft(each, quality)), each) for each in scenes(frames))
             self._write(drawn)
 
     def steered(self, frames: Iterable[Frame], steering: Steering) -> None:
         """The frames must be opaque, as one that is left out could not open its holes."""
         with _workers() as pool:
-            self._write(steering.images(Encoder(self.colours, pool.map), scenes(frames)))
+            self._write(steering.images(GifEncoder(self.colours, pool.map), scenes(frames)))
 
     def _write(self, drawn: Iterator[tuple[GifImage | None, Scene]]) -> None:
         """An image stays for as long as the scenes after it have none."""

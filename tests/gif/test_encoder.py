@@ -8,7 +8,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 from streamdither import Format, Frame
-from streamdither.gif.encoder import Encoder
+from streamdither.gif.encoder import GifEncoder
 from streamdither.gif.scenes import colours_of, scenes
 from streamdither.gif.trellis import FREE, Patch, choose_codes
 from streamdither.io.write.gif_blocks import TRAILER, blocks, header
@@ -39,7 +39,7 @@ def test_a_decoder_shows_what_the_encoder_thinks_it_does(photo, shown, seed):
         picture[top:, left:] = random.integers(0, 256, random.choice([1, width - left]))[:, None]
         alpha[: random.integers(height + 1), : random.integers(width + 1)] = 255 * (seed % 2)
         frames.append(Frame((picture,), Format.RGB, alpha=alpha))
-    encoder, images, screens = Encoder(random.choice([2, 5, 16, 256])), [], []
+    encoder, images, screens = GifEncoder(random.choice([2, 5, 16, 256])), [], []
     for scene in scenes(frames):
         draft = encoder.draft(scene, random.choice([1, 50, 80, 100]))
         images.append(encoder.show(draft))

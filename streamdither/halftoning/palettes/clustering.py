@@ -222,7 +222,7 @@ def _split(cells: Floats, least_gain: float, sums: Sums) -> int:
     gains, channels, cuts = np.zeros(room), np.zeros(room, np.int64), np.zeros(room, np.int64)
     gains[0], channels[0], cuts[0] = _best_cut(cells, levels, sums, 0)
     for new in range(1, room):
-        box = gains.argmax()
+        box = int(gains.argmax())
         if gains[box] <= least_gain:
             return new
         middle = starts[box]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
-from shutil import copyfileobj
 from tempfile import TemporaryFile
 
 import numpy as np
@@ -26,11 +25,12 @@ CONTROL, APPLICATION = 0xF9, 0xFF
 LOOP_NAMES = (b"\x0bNETSCAPE2.0\x03\x01", b"\x0bANIMEXTS1.0\x03\x01")
 HAS_COLOUR_TABLE, INTERLACED = 0x80, 0x40
 CLEAR, RESTORE = 2, (3, 4)  # disposals; an early draft of the standard had 4
+PIECE = 2**16  # bytes
 PROBED_FRAMES = 48  # for the nominal rate
 
 
 @dataclass(frozen=True)
-class _Layer:
+class _StoredImage:
     """One image of the file, still compressed."""
 
     box: Box
@@ -65,7 +65,7 @@ class GifReader(ClipReader[Plane]):
             opened = self._path.open("rb") if self._path else TemporaryFile()  # noqa: SIM115
             self._file = resources.enter_context(opened)
             if isinstance(source, Pipe):
-                copyfileobj(source, self._file)
+                self._file.writelines(iter(lambda: source.read(PIECE), b""))
             self._describe()
             resources.pop_all()
 
@@ -86,7 +86,7 @@ class GifReader(ClipReader[Plane]):
         self.seconds = seconds
         rate = nominal_rate([], [Fraction(0), *accumulate(delays[:-1] or delays)])
         clip = Clip(*self._size, Format.RGB, rate, length, has_alpha=has_alpha, still=length == 1)
-        origin = self._path and Origin(self._path)
+        origin = Origin(self._path) if self._path else None
         self.clip = self._settings.shape(replace(clip, plays=self._plays, origin=origin))
 
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Plane]]:
@@ -120,7 +120,7 @@ class GifReader(ClipReader[Plane]):
     def close(self) -> None:
         self._file.close()
 
-    def _layers(self) -> Iterator[_Layer]:
+    def _layers(self) -> Iterator[_StoredImage]:
         self._file.seek(len(b"GIF89a"))
         with suppress(EOFError):
             *self._screen, flags = self._unpack("<2HBxx")
@@ -139,9 +139,9 @@ class GifReader(ClipReader[Plane]):
                     control = (0, 0, 0)
             self._is_whole = True
 
-    def _layer(self, shared: bytes, control: int, ticks: int, transparent: int) -> _Layer:
+    def _layer(self, shared: bytes, control: int, ticks: int, transparent: int) -> _StoredImage:
         *place, flags = self._unpack("<4HB")
-        return _Layer(
+        return _StoredImage(
             Box(*place),
             interlaced=bool(flags & INTERLACED),
             colours=self._colour_table(flags) or shared,
