@@ -20,7 +20,7 @@ from streamdither.metrics.similarity import ssim
 
 SAMPLE = Path(__file__).parents[1] / "media" / "astronaut.jpg"
 METHODS = [method for method in METHOD_OPTIONS if method != "auto"]
-SIGMAS = np.arange(0.3, 2.5, 0.1)
+SIGMAS = np.arange(0.2, 3, 0.1)
 CROP, ZOOM, CAPTION = (168, 72, 280, 168), 2, 22
 CROPPED_METHODS = ("gaussian", "fast-blind", "adaptive", "network")
 OTHER_SIDE = 256  # the other dithers are measured on the middle of each image

@@ -1,33 +1,40 @@
 """PSNR of the stream carrier, of its parts alone and of plain H.264, at equal rates on the wire.
 
-Every set-up has the same x264 settings and meets the same loss models. A figure is the mean, over
-frames, seeds and clips, of a frame's PSNR in all planes.
+Every set-up has the same x264 settings and meets the same loss models. A cell has the mean of the
+frames' PSNR in all planes, and its 5th percentile, each averaged over the clips.
 """
 
 import argparse
+from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from statistics import mean
 from typing import Any
+
+import numpy as np
 
 from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.normalise import ReadSettings
-from streamdither.metrics.nodes import Measure
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
 FRAMES, HEADER_SIZE = 120, 40
-CHANNELS = ((0, None), (0.001, None), (0.01, None), (0.1, 2), (0.1, 6), (0.2, 2), (0.4, 2))
+LEAST_ERROR = 0.065  # 60 dB, so that one perfect frame cannot carry a mean
+CHANNELS: dict[str, dict[str, Any]] = {
+    "No loss": {"loss": 0},
+    "10%, bursts of 2": {"loss": 0.1, "burst": 2},
+    "10%, bursts of 6": {"loss": 0.1, "burst": 6},
+    "10%, fades of 60 ms": {"loss": 0.1, "fade": "60ms"},
+    "40%, bursts of 2": {"loss": 0.4, "burst": 2},
+    "The second after a 1 s outage": {"outage": 1},
+}
 PLAIN = {"copy": 0, "parity": 0}
 # The encoder's settings, and the decoder's concealment.
 SET_UPS: dict[str, tuple[dict[str, Any], str]] = {
-    "plain, keyframe every 60": (PLAIN | {"keyint": 60}, "ffmpeg"),
+    "plain, keyframe every 24": (PLAIN, "ffmpeg"),
     "plain, keyframe every 5": (PLAIN | {"keyint": 5}, "ffmpeg"),
-    "plain, every 15, parity over 3 frames": ({"copy": 0, "window": 3, "keyint": 15}, "ffmpeg"),
-    "copy alone (10%), keyframe every 60": ({"parity": 0, "copy": 0.1, "keyint": 60}, "guided"),
-    "copy alone (10%), keyframe every 5": ({"parity": 0, "copy": 0.1, "keyint": 5}, "guided"),
+    "copy alone (10%)": ({"parity": 0, "copy": 0.1}, "guided"),
     "parity alone, FFmpeg conceals": ({"copy": 0}, "ffmpeg"),
     "parity alone, we conceal": ({"copy": 0}, "guided"),
     "**defaults: parity and copy**": ({}, "guided"),
@@ -39,29 +46,38 @@ def through(node: Any, clip: Clip, items: list[Any]) -> list[Any]:
     return list(node.run(iter(items)))
 
 
-def psnr(clip: Clip, frames: list[Frame], shown: list[Frame]) -> float:
-    measure = Measure(metrics="psnr")
-    measure.open(clip, clip)
-    list(measure.run(iter(frames), iter(shown)))
-    return float(measure.report()["psnr_all"])
+def psnr(truth: Frame, shown: Frame) -> float:
+    errors = np.concatenate(truth.planes, None, dtype=np.float32)
+    errors -= np.concatenate(shown.planes, None)
+    return float(10 * np.log10(255**2 / max(float(errors @ errors) / len(errors), LEAST_ERROR)))
 
 
-def scores(path: Path, bitrate: str, seeds: int) -> dict[str, list[float]]:
+def trial(channel: dict[str, Any], seed: int, rate: Fraction) -> tuple[PacketLoss, slice]:
+    """The link, and the frames that count. Each seed ends an outage elsewhere between keyframes."""
+    if "outage" not in channel:
+        return PacketLoss(**channel, seed=seed), slice(None)
+    start = 5 + seed * 11 % 24
+    back = start + round(rate * channel["outage"])
+    return PacketLoss(**channel, outage_at=float(start / rate)), slice(back, back + round(rate))
+
+
+def scores(path: Path, bitrate: str, seeds: range) -> list[list[tuple[float, float]]]:
     source = Input(str(path), ReadSettings(Format.YUV420))
     clip, frames = source.clip, list(islice(source.frames(), FRAMES))
     source.close()
-    found = {}
-    for name, (settings, concealment) in SET_UPS.items():
+    rows = []
+    for settings, concealment in SET_UPS.values():
         sent = through(Encode(bitrate=bitrate, header_size=HEADER_SIZE, **settings), clip, frames)
-        found[name] = []
-        for loss, burst in CHANNELS:
-            results = []
-            for seed in range(seeds if loss else 1):
-                arrived = through(PacketLoss(loss=loss, burst=burst, seed=seed), clip, sent)
-                shown = through(Decode(conceal=concealment), clip, arrived)
-                results.append(psnr(clip, frames, [picture for picture, _ in shown]))
-            found[name].append(mean(results))
-    return found
+        row = []
+        for channel in CHANNELS.values():
+            values: list[float] = []
+            for seed in seeds if any(channel.values()) else seeds[:1]:
+                link, counted = trial(channel, seed, clip.rate)
+                shown = through(Decode(conceal=concealment), clip, through(link, clip, sent))
+                values += map(psnr, frames[counted], [picture for picture, _ in shown[counted]])
+            row.append((float(np.mean(values)), float(np.percentile(values, 5))))
+        rows.append(row)
+    return rows
 
 
 def main() -> None:
@@ -75,14 +91,14 @@ def main() -> None:
         for path in arguments.clips
         for file in (sorted(path.iterdir()) if path.is_dir() else [path])
     ]
-    by_clip = [scores(path, arguments.bitrate, arguments.seeds) for path in paths]
-    heads = (
-        f"{100 * loss:g}%" + (f", bursts of {burst}" if burst else "") for loss, burst in CHANNELS
-    )
-    print(f"| PSNR in dB, by loss | {' | '.join(heads)} |\n|---|{'--:|' * len(CHANNELS)}")
-    for name in SET_UPS:
-        columns = zip(*(each[name] for each in by_clip), strict=True)
-        print(f"| {name} | {' | '.join(f'{mean(column):.1f}' for column in columns)} |")
+    count = arguments.seeds
+    by_clip = [
+        scores(path, arguments.bitrate, range(index * count, (index + 1) * count))
+        for index, path in enumerate(paths)
+    ]
+    print(f"| PSNR in dB | {' | '.join(CHANNELS)} |\n|---|{'--:|' * len(CHANNELS)}")
+    for name, row in zip(SET_UPS, np.mean(by_clip, axis=0), strict=True):
+        print(f"| {name} | {' | '.join(f'{mean:.1f} ({low:.1f})' for mean, low in row)} |")
 
 
 if __name__ == "__main__":
