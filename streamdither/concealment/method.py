@@ -1,6 +1,7 @@
 """The interface of every method of concealment, ours and users'."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -125,7 +126,7 @@ def apply(method: Concealment, damaged: DamagedPicture) -> Planes:
 
 
 def _guarded(damaged: DamagedPicture) -> DamagedPicture:
-    """Others read the same arrays. So a user's method gets its own picture, and the rest locked."""
+    """Rivals read the same arrays, so a user's method gets its own or locked ones."""
 
     def locked(array: NDArray[Any]) -> NDArray[Any]:
         view = array.view()
@@ -137,6 +138,8 @@ def _guarded(damaged: DamagedPicture) -> DamagedPicture:
         planes=[plane.copy() for plane in damaged.planes],
         lost=locked(damaged.lost),
         earlier=[[locked(plane) for plane in planes] for planes in damaged.earlier],
+        bit_errors=None if damaged.bit_errors is None else locked(damaged.bit_errors),
+        undither=lambda: deepcopy(damaged.copy),
     )
 
 

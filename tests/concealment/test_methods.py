@@ -53,6 +53,19 @@ def test_a_method_cannot_spoil_the_earlier_pictures():
         apply(returning(lambda damaged: damaged.previous[0].fill(0)), moved_by(0, 0))
 
 
+def test_a_method_cannot_spoil_the_copy_that_its_rivals_share():
+    def scribble(damaged):
+        damaged.copy.planes[0].fill(0)
+        return damaged.enlarged_copy()
+
+    picture = Frame(
+        (view(0, 0)[:64, :64].copy(),), Format.GREY, damage=Region(np.eye(4, dtype=bool))
+    )
+    copy = Frame((np.full((16, 16), 99, np.uint8),), Format.GREY)
+    shown = Concealer(lambda: returning(scribble)).conceal(picture, copy)
+    assert shown.planes[0][0, 0] == 0 and (copy.planes[0] == 99).all()
+
+
 def test_prediction_follows_vectors_between_pixels_and_past_the_edges():
     damaged = moved_by(0, 0)
     assert np.array_equal(damaged.predicted((3, -2))[0][:-3, 2:], view(3, -2)[:-3, 2:])
