@@ -81,6 +81,8 @@ def execute(arguments: argparse.Namespace) -> int:
             tally += f"; {finished:,} are done"
     if excerpt := plan.experiment.excerpt():
         log.info("%s", excerpt)
+    if doubt := plan.doubt():
+        log.warning("%s", doubt)
     if arguments.dry_run:
         rehearse(plan)
         print(tally)
@@ -143,5 +145,7 @@ def _tell(results: Results) -> int:
     causes = Counter(results.failures[key] for key in keys if key in results.failures)
     for cause, runs in causes.most_common(MOST_CAUSES_TOLD):
         log.error("%d of %d runs failed: %s", runs, len(results.rows), cause)
+    if caveat := results.caveat():
+        log.warning("%s", caveat)
     log.info("wrote results.csv and report.html in %s", results.folder.path)
     return int(bool(causes))

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +14,10 @@ from streamdither.errors import StreamditherError, blaming
 from streamdither.files import PendingFile
 from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result
+from streamdither.io.nodes import DEPTH, DEPTH_LOST
+from streamdither.metrics.nodes import Measure
+
+log = logging.getLogger(__name__)
 
 REPORT_VERSION = 1
 
@@ -59,6 +64,9 @@ def run_job(
         if report:
             with blaming(f"cannot write {arguments.report}"):
                 report.write_text(report_text(result), encoding="utf-8")
+    is_measured = any(node.type is Measure for node in graph.nodes.values())
+    if is_measured and any(DEPTH in report for report in result.reports.values()):
+        log.warning(DEPTH_LOST)
     if arguments.stats:
         console.show_stats(result)
     return result

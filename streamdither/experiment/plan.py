@@ -100,14 +100,8 @@ class SweepPlan:
 
     def _refuse_ignored_axes(self) -> None:
         """A trace overrides `loss`, and the rows would bear a loss that they never met."""
-        is_random = False
         for run in self.runs:
-            graph, nodes = self._variant_at(run.levels).graph, run.recipe.nodes
-            links = {
-                name: node.type(**node.settings)
-                for name, node in nodes.items()
-                if issubclass(node.type, LossyLink)
-            }
+            graph, links = self._variant_at(run.levels).graph, _links_of(run)
             for axis in self.experiment.grid:
                 for node, option in graph.targets(axis):
                     if node.name in links and (why := links[node.name].ignored().get(option.name)):
@@ -115,10 +109,31 @@ class SweepPlan:
                             f"{axis} would label the rows and change nothing, since {why};"
                             f" `--set {axis}=` takes it out of the grid"
                         )
-            seeded = (node.name for node, _ in seed_targets(graph) if node.name in nodes)
-            is_random |= any(name not in links or links[name].is_random() for name in seeded)
-        if len(self.experiment.seeds) > 1 and not is_random:
-            raise StreamditherError("every seed would meet the same losses; give --seeds 1")
+
+    def _depends_on_its_seed(self, run: Run) -> bool:
+        links = _links_of(run)
+        return any(
+            node.name not in links or links[node.name].is_random()
+            for node, _ in seed_targets(self._variant_at(run.levels).graph)
+            if node.name in run.recipe.nodes
+        )
+
+    def doubt(self) -> str | None:
+        """A notice, if equal runs would pass for certainty."""
+        if len(self.experiment.seeds) == 1 or any(map(self._depends_on_its_seed, self.runs)):
+            return None
+        return (
+            "every seed meets the same losses, so the intervals mean nothing;"
+            " `--seeds 1` gives the same figures sooner"
+        )
+
+
+def _links_of(run: Run) -> dict[str, LossyLink]:
+    return {
+        name: node.type(**node.settings)
+        for name, node in run.recipe.nodes.items()
+        if issubclass(node.type, LossyLink)
+    }
 
 
 def _check_pipeline(graph: Graph) -> None:

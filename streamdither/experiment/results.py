@@ -13,6 +13,7 @@ from streamdither.experiment.estimates import Estimate
 from streamdither.experiment.figures import COMMON, FROZEN, QUALITY, figures_of, series_of
 from streamdither.experiment.folder import Folder
 from streamdither.experiment.plan import Run, SweepPlan
+from streamdither.io.nodes import DEPTH, DEPTH_LOST
 
 Place = dict[str, int]  # some axes, each with the index of one of its levels
 
@@ -60,6 +61,9 @@ class Results:
         """The figures of quality worth showing. In grey, the PSNR of all planes is that of luma."""
         is_grey = all(row.get("psnr_all") == row.get("psnr") for row in self.rows)
         return [name for name in QUALITY if self.has(name) and not (is_grey and name == "psnr_all")]
+
+    def caveat(self) -> str | None:
+        return DEPTH_LOST if self.has(f"source.{DEPTH}") else None
 
     def has_video(self) -> bool:
         """In single pictures, a percentile is the mean, and nothing freezes."""

@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+DEPTH = "bits"  # in a source's report, if its frames have lost some
+DEPTH_LOST = (
+    "video of more than 8 bits a sample is measured at 8,"
+    " so the figures do not compare with a reference codec's"
+)
+
 
 class Source(Node):
     """Read a video, an image, a folder or pattern of images, or standard input."""
@@ -75,6 +81,10 @@ class Source(Node):
         yield from self._input.frames()
         if damage := self._input.reader.damage():
             log.warning("%s; the rest was read", damage)
+
+    def report(self) -> dict[str, Any]:
+        bits = self._input.reader.bits if self._input else 0
+        return {DEPTH: bits} if bits > 8 else {}
 
     def close(self) -> None:
         if self._input:

@@ -16,7 +16,7 @@ from streamdither.frame import Colour, Format, Frame
 from streamdither.io.ffmpeg import explaining, video_frame
 from streamdither.picture.convert import convert
 
-SMALLEST_SIDE = 32  # libvmaf does not check, and crashes on a picture of 16 pixels
+SMALLEST_SIDE = 33  # libvmaf does not check. Up to 32 pixels it reads stray memory, or crashes
 TICK = Fraction(1, 25)  # it counts frames, and pays no heed to their times
 LOG_ATTEMPTS, LOG_PAUSE = 100, 0.05
 

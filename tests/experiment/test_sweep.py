@@ -173,9 +173,15 @@ def test_rows_never_bear_a_label_that_a_trace_overrides(experiment, fills, glimp
     words = fills, glimpse, "--dry-run", "--set", f"channel.trace={trace}"
     with pytest.raises(StreamditherError, match="loss would label the rows and change nothing"):
         experiment(*words)
-    with pytest.raises(StreamditherError, match="every seed would meet the same losses"):
-        experiment(*words, "--set", "loss=")
-    assert experiment(*words, "--set", "loss=", "--seeds", 1) == 0
+
+
+@pytest.mark.parametrize("seeds", [1, 2])
+def test_seeds_beside_a_trace_run_with_a_note(experiment, fills, glimpse, tmp_path, caplog, seeds):
+    (trace := tmp_path / "trace.txt").write_text("0001")
+    words = "--set", f"channel.trace={trace}", "--set", "loss=", "--out", tmp_path / "out"
+    assert experiment(fills, glimpse, *words, "--seeds", seeds) == 0
+    for text in (caplog.text, (tmp_path / "out/report.html").read_text()):
+        assert ("seed meets the same losses" in text) == (seeds > 1)
 
 
 def test_names_stay_text_in_a_spreadsheet(experiment, fills, glimpse, tmp_path, sheet):

@@ -70,6 +70,54 @@ def test_ten_bits_become_eight(samples):
     np.testing.assert_array_equal(read, samples.ravel())
 
 
+@pytest.mark.parametrize("bits", [8, 10])
+def test_figures_say_when_they_are_of_fewer_bits(samples, bits, caplog, experiment, fills):
+    clip = f"b_32x16_{bits}bit.yuv"
+    (samples[:2] if bits == 8 else samples[:2].astype("<u2") * 4).tofile(clip)
+    dispatch(["compare", clip, clip, "--metrics", "psnr"])
+    experiment(fills, clip, "--seeds", 1, "--out", "out")
+    assert caplog.text.count("is measured at 8") == 2 * (bits > 8)
+    assert ("is measured at 8" in Path("out/report.html").read_text()) == (bits > 8)
+
+
+def test_any_name_is_read_or_refused_in_one_line(samples):
+    words = [
+        *(
+            "_",
+            "_",
+            "-",
+            "x",
+            "p",
+            "@",
+            ".",
+            " ",
+            "0",
+            "00",
+            "10",
+            "16",
+            "400",
+            "420",
+            "444",
+            "29.97",
+        ),
+        *("32x16", "_32x16_", "_16x16", "00x00", "99999x99999", "qcif", "720p", "0fps", "999hz"),
+        *("bit", "le", "yuv", "\N{ARABIC-INDIC DIGIT THREE}", "\N{SUPERSCRIPT TWO}", "映"),
+    ]
+    random, read = np.random.default_rng(0), 0
+    for _ in range(400):
+        path = Path(f"a{''.join(random.choice(words, random.integers(1, 8)))}.yuv")
+        samples[:12].tofile(path)
+        try:
+            source = Input(str(path))
+        except StreamditherError as error:
+            assert "\n" not in str(error)
+        else:
+            assert source.clip.rate > 0, path
+            assert len(list(source.frames())) == source.clip.length, path
+            read += 1
+    assert read > 40
+
+
 @pytest.mark.parametrize("pixel_format", PIXEL_FORMATS)
 def test_each_pixel_format_has_ffmpegs_length(pixel_format):
     from av import VideoFrame

@@ -55,6 +55,26 @@ def test_vmaf_scores_each_frame_against_its_own_reference():
     assert min(scores) > 95
 
 
+def test_vmaf_refuses_a_size_at_which_libvmaf_is_unsound():
+    with pytest.raises(StreamditherError, match="at least 33 pixels a side"):
+        Vmaf(64, 32)
+
+
+def test_vmaf_gives_the_reference_to_the_filters_second_input():
+    """Detail that is lost costs more than detail that is gained."""
+
+    def score(reference, picture):
+        vmaf = Vmaf(128, 96)
+        vmaf.add(Frame((reference,), Format.GREY), Frame((picture,), Format.GREY))
+        (found,) = vmaf.scores()
+        vmaf.close()
+        return found
+
+    sharp = data.camera()[100:196, 150:278].copy()
+    soft = gaussian_filter(sharp, 1)
+    assert score(sharp, soft) < score(soft, sharp) - 10
+
+
 def test_a_build_without_libvmaf_is_named(monkeypatch):
     monkeypatch.setattr(av.filter, "filters_available", set())
     with pytest.raises(StreamditherError, match="this build of PyAV lacks"):

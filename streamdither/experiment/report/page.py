@@ -84,7 +84,8 @@ class Report:
             tag("title", experiment.name),
             tag("style", _asset("report.css")),
         )
-        notes = experiment.excerpt(), None if self._can_plot else f"the {NO_PLOTS}"
+        no_plots = None if self._can_plot else f"the {NO_PLOTS}"
+        notes = experiment.excerpt(), results.plan.doubt(), results.caveat(), no_plots
         body = tag(
             "body",
             tag("h1", experiment.name),

@@ -40,6 +40,7 @@ class RawReader(ClipReader[int]):
         self._path, self._rate = path, layout.rate or DEFAULT_RATE
         self._format = VideoFormat(layout.pixel_format or USUAL_PIXEL_FORMAT, *layout.size)
         self._frame_bytes = _bytes_in_a_frame(self._format)
+        self.bits = self._format.components[0].bits
         self._length = self._count_frames()
         self._check_depth(is_stated=given.pixel_format is not None)
         decoder = CodecContext.create("rawvideo", "r")
@@ -78,7 +79,7 @@ class RawReader(ClipReader[int]):
 
     def _check_depth(self, *, is_stated: bool) -> None:
         """Two frames of 8 bits are as long as one of 10, so only the samples can tell."""
-        bits, octets = self._format.components[0].bits, self._read(self._length // 2)
+        bits, octets = self.bits, self._read(self._length // 2)
         words = np.frombuffer(octets, "<u2", len(octets) // 2)
         if bits > 8 and int(words.max()) >> bits:
             raise StreamditherError(

@@ -15,6 +15,7 @@ class ClipReader(ABC, Generic[Picture]):
     clip: Clip
     seconds: Fraction | None = None  # the input's length, if it says
     rereadable = True
+    bits = 8  # in each sample of a video as it is stored
 
     @abstractmethod
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Picture]]:

@@ -125,6 +125,7 @@ class VideoReader(ClipReader[VideoFrame]):
         begins = (first.pts or 0) * self._tick
         self._zero = time_zero(self._container, begins)
         self.seconds = stated_length(stream, begins, self._zero)
+        self.bits = first.format.components[0].bits
         self._normaliser = Normaliser(
             first,
             self._settings,
