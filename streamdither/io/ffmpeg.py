@@ -10,7 +10,7 @@ from typing import Any
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 from av.video.frame import VideoFrame
 from av.video.plane import VideoPlane
 from av.video.stream import VideoStream
@@ -55,6 +55,20 @@ def main_video_stream(container: InputContainer) -> VideoStream | None:
     streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     best = container.streams.best("video")
     return next((stream for stream in streams if stream is best), streams[0] if streams else None)
+
+
+def demuxed(container: InputContainer, *streams: Stream) -> Iterator[Any]:
+    """The packets of these streams or of all, past what a damaged or changing broadcast holds."""
+    while True:
+        try:
+            yield from container.demux(*streams)
+        except av.BlockingIOError:
+            if container.format.name == "mpegts":  # it found no sync byte in 64 kB, so far
+                continue
+            raise
+        except IndexError:
+            pass  # at the very end PyAV may try to flush a stream that appeared after it opened
+        return
 
 
 def _resembles_a_pattern(path: Path) -> bool:

@@ -22,7 +22,7 @@ from av.video.stream import VideoStream
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.io.arriving import MOST_WAITING, ArrivingTracks, StreamOrigin
-from streamdither.io.ffmpeg import explaining, fraction, main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, explaining, fraction, main_video_stream, open_input
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.normalise import Normaliser, ReadSettings
 from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, TimedPicture, resampled
@@ -174,7 +174,7 @@ def _decoded(
     """Close it before the container, since the demuxer holds a packet of the device's."""
     while True:
         try:
-            for packet in container.demux(stream, *container.streams.audio):
+            for packet in demuxed(container, stream, *container.streams.audio):
                 if packet.stream is not stream:
                     others.append(packet)
                     continue
@@ -183,6 +183,9 @@ def _decoded(
             return
         except av.BlockingIOError:
             time.sleep(RETRY)
+        except av.ExitError:  # silence; the decoder may still hold pictures back
+            yield from stream.codec_context.decode(None)
+            raise
 
 
 def _copied(packet: Any) -> Any:

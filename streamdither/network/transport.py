@@ -13,7 +13,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip
 from streamdither.h264.units import SPS, kind
 from streamdither.io.arriving import ArrivingTracks
-from streamdither.io.ffmpeg import main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
 from streamdither.io.read.coded import LONGEST_STEP_BACK, unpacked
 from streamdither.io.write.packets import PacketMuxer
 from streamdither.network.diagnosis import TS_PACKET, Traffic, is_transport_stream
@@ -26,6 +26,7 @@ MUXING = {
     "flush_packets": "1",
     "max_interleave_delta": "1",  # microseconds; pictures do not wait for late sound
     "max_delay": "100000",  # each picture is sent this long before it is due, for strict players
+    "omit_video_pes_length": "1",  # with lengths, a picture that lost its start is skipped whole
 }
 # FFmpeg reads on only while it lacks something, such as the first sound.
 DEMUXING = {"analyzeduration": "1500000", "fpsprobesize": "0", "scan_all_pmts": "0"}
@@ -98,7 +99,7 @@ class TransportReceiver(Receiver):
         others: deque[Any] = deque(maxlen=EARLY_SOUND)
 
         def video_packets() -> Iterator[Any]:
-            for packet in container.demux():
+            for packet in demuxed(container):
                 if packet.size and packet.stream is video:
                     yield packet
                 elif packet.pts is not None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from streamdither.frame import Clip
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
+    demuxed,
     explaining,
     fraction,
     main_video_stream,
@@ -64,7 +65,7 @@ def _packets(path: Path, zero: Fraction) -> tuple[list[tuple[Fraction, Fraction,
             return [], False
         tick, spliced = fraction(stream.time_base), container.format.name in SPLICED_FORMATS
         packets, latest = [], None
-        for packet in container.demux(stream):
+        for packet in demuxed(container, stream):
             if not packet.size or packet.is_discard:
                 continue
             if packet.pts is None:

@@ -12,7 +12,7 @@ from streamdither.carriers.stream.mending import Mender
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
-from streamdither.io.ffmpeg import main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
 from streamdither.io.read.coded import PROBED_PICTURES
 from streamdither.io.read.normalise import Normaliser, ReadSettings, orientation_of
 from streamdither.io.read.packets import PacketOrigin
@@ -96,7 +96,7 @@ def _first_frame(origin: PacketOrigin) -> av.VideoFrame | None:
             decoder = stream.codec_context
             decoder.options = {"flags2": "+showall"}
             left = PROBED_PICTURES
-            for packet in container.demux(stream):
+            for packet in demuxed(container, stream):
                 with suppress(av.FFmpegError):
                     if frames := decoder.decode(packet):
                         return frames[0]

@@ -14,7 +14,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import DEFAULT_RATE, CutOff, Origin, Packets
 from streamdither.h264 import units
 from streamdither.h264.pictures import GapCounter, group_pictures
-from streamdither.io.ffmpeg import explaining, main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, explaining, main_video_stream, open_input
 from streamdither.io.formats import format_of
 from streamdither.io.read.coded import CodedVideo, clip_of, first_sequence
 from streamdither.io.read.endings import ends_abruptly
@@ -104,7 +104,7 @@ class PacketReader:
 
     def _demux(self, container: Any, stream: Any) -> Iterator[Any]:
         try:
-            yield from (packet for packet in container.demux(stream) if packet.size)
+            yield from (packet for packet in demuxed(container, stream) if packet.size)
         except av.FFmpegError as error:
             self._unreadable = error.strerror
 

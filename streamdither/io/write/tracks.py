@@ -13,7 +13,7 @@ from av.stream import Discard, Disposition
 
 from streamdither.frame import Origin
 from streamdither.io.arriving import StreamOrigin
-from streamdither.io.ffmpeg import SPLICED_FORMATS, fraction, main_video_stream, open_input
+from streamdither.io.ffmpeg import SPLICED_FORMATS, demuxed, fraction, main_video_stream, open_input
 from streamdither.io.formats import RAW_YUV, Y4M, format_of
 from streamdither.io.names import is_image
 from streamdither.io.timeline import LONGEST_GAP
@@ -115,7 +115,7 @@ class Tracks:
                 container.seek(int((origin.start - SEEK_MARGIN) * av.time_base))
         end = None if origin.duration is None else origin.duration + LONGEST_GAP
         with suppress(av.FFmpegError):  # the source reports a file that cannot be read to its end
-            for packet in container.demux(*(track.source for track in self._tracks.values())):
+            for packet in demuxed(container, *(track.source for track in self._tracks.values())):
                 if end is not None and self._reached > end:
                     return
                 if packet.size:
