@@ -105,7 +105,8 @@ def test_the_receiver_repairs_what_a_relay_loses(clip, protected, start, tmp_pat
 
     dispatch(["damage", str(protected), str(tmp_path / "unrepaired.h264"), *loss])
     assert len(lumas(tmp_path / "live.y4m")) == FRAMES
-    assert quality(tmp_path / "live.y4m") > quality(protected) - 2
+    assert quality(tmp_path / "live.y4m") > quality(protected) - 0.5
+    # With a keyframe every second this loss costs a plain decoder 3 dB, so no more can be won.
     assert quality(tmp_path / "live.y4m") > quality(tmp_path / "unrepaired.h264") + 2
 
 

@@ -13,15 +13,17 @@ from streamdither.carriers.stream.copy_picture import CopyPicture
 from streamdither.carriers.stream.session import LONGEST_OUTAGE
 from streamdither.carriers.stream.tiles import read_piece
 from streamdither.carriers.stream.tracker import MOST_HELD
-from streamdither.concealment.coded.copy import Copy
+from streamdither.concealment.coded.copy import Copy, grey_planes
+from streamdither.concealment.coded.correction import correct
 from streamdither.errors import StreamditherError
 from streamdither.h264 import headers, sei, units
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.pictures import GapCounter, group_pictures
 from tests.carriers.stream.link import as_packets, clip_of, lossy, pan, receive, receiver, send
+from tests.carriers.stream.test_format import kept_pictures
 
 FRAMES = pan(24, 72, 40)
-EXTREMES = (0, 1, 2, 255, 4096, 2**16, 2**31, 2**48)
+EXTREMES = (0, 1, 2, 4, 15, 32, 255, 4096, 2**16, 2**31, 2**48)
 
 
 def sent(**settings):
@@ -82,7 +84,8 @@ def test_mangled_packets(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_flipped_bits_under_a_right_checksum(seed):
     random, stream = np.random.default_rng(seed), []
-    for unit in sent(copy=0.2):
+    with_fixed_dither = [unit for picture in kept_pictures() for unit in picture]
+    for unit in sent(copy=0.2) if seed % 4 else with_fixed_dither:
         if (data := sei.user_data(unit, message.IDENTIFIER)) and random.random() < 0.4:
             body = data[:1] + flipped(data[1:-4], random)
             unit = sei.user_data_unit(
@@ -113,13 +116,16 @@ def test_extreme_fields_under_a_right_checksum(seed):
 @pytest.mark.parametrize("cell", message.CELLS)
 def test_any_bytes_decode_as_a_piece(cell):
     random, sequence = np.random.default_rng(cell), headers.read_sequence(sent()[0])
+    grey = grey_planes(sequence.rows * headers.MACROBLOCK, sequence.columns * headers.MACROBLOCK)
     for _ in range(300):
-        step = int(random.choice([message.LEAST_STEP, 5, 24, 255]))
-        copy = Copy.empty(sequence, cell, step)
+        steps = random.choice([message.LEAST_STEP, 5, 24, 255], 2).tolist()
+        dither = cell, *steps, int(random.integers(message.PHASES))
+        copy = Copy.empty(sequence, *dither)
         first, count = (int(n) for n in random.integers(0, copy.tiles.size + 2, 2))
         coded = (random.bytes(9), b"\xff" * 40, bytes(40), b"")[random.integers(4)]
-        read_piece(copy, message.Piece(0, cell, step, step, 0, first, count, coded))
+        read_piece(copy, message.Piece(0, *dither, first, count, coded))
         assert np.count_nonzero(copy.tiles) in (0, count)
+        assert [plane.shape for plane in correct(grey, copy)] == [plane.shape for plane in grey]
 
 
 @pytest.mark.parametrize("size", [(2, 2), (16, 16), (18, 50), (130, 18)])
