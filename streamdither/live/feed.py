@@ -86,6 +86,7 @@ class FeedReader:
         self._feed = feed
         self.stamps: dict[int, Stamp] = {}  # by frame number, for the latest frames
         self.dropped = 0
+        self.missed_opening = 0  # frames that passed while the graph started; they leave no gap
         self.zero = Fraction(0)  # the feed's time that is this reader's time zero
 
     def frames(self, ending: threading.Event) -> Iterator[Frame]:
@@ -95,6 +96,7 @@ class FeedReader:
             if number == 0 or (number < OPENING and frame.time - self.zero - due > STALL):
                 # Time spent compiling would otherwise open a recording with a long freeze.
                 self.zero = frame.time - due
+                self.missed_opening += stamp.serial - serial - 1
             else:
                 self.dropped += stamp.serial - serial - 1
             self.stamps[number] = stamp

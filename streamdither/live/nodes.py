@@ -40,6 +40,7 @@ CLOSING_PATIENCE = 1  # seconds to wait for a read that is under way
 PAUSE_TICK = 0.02
 LEAST_ROOM = 200
 WATCHED_BACKLOG = 5  # seconds; whoever watches a stream would sooner lose frames than time
+FRAMES_DROPPED = "a live input does not wait: dropped %d frames while starting, and %d after that"
 
 
 def scheme_of(name: str) -> str | None:
@@ -201,6 +202,15 @@ class Playback(LiveSource):
         url = scheme + self.path[len(scheme) :]
         capture, self._needs_pacing = from_url(url, settings, self.idle)
         return capture
+
+    def run(self) -> Iterator[Frame]:
+        """Unlike a camera's, these frames were somebody's video, so their loss is told."""
+        yield from super().run()
+        if (missed := self._reader.missed_opening) or self._reader.dropped:
+            log.warning(FRAMES_DROPPED, missed, self._reader.dropped)
+
+    def report(self) -> dict[str, Any]:
+        return super().report() | {"dropped_at_start": self._reader.missed_opening}
 
 
 class WindowSink(Node):

@@ -14,12 +14,13 @@ from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence, read_sequence
 from streamdither.h264.pictures import GapCounter, pair_fields
 from streamdither.io.read.coded import clip_of
-from streamdither.network.diagnosis import Diagnosis
+from streamdither.network.diagnosis import PATIENCE_WITH_RIGHT_KIND, Diagnosis
 from streamdither.network.receiving import ArrivedFrame
 
 FASTEST_RATE = 240  # a stream that claims more is stating its clock, not its frame rate
 FRAMES_TO_FIND_RATE = 5
 GRACE = 0.15  # seconds that a frame may be late before the link counts as silent
+UNREADABLE = "the stream's H.264 parameter sets cannot be read; check the sender, and its .sdp file"
 
 
 class LinkPictures:
@@ -27,9 +28,7 @@ class LinkPictures:
 
     def __init__(self, arrivals: Iterator[ArrivedFrame | None], diagnosis: Diagnosis) -> None:
         frames = filter(None, arrivals)
-        if (described := _first_described(frames)) is None:
-            raise StreamditherError(diagnosis.complaint())
-        first, sequence = described
+        first, sequence = _first_described(frames, diagnosis)
         head, rate = [first], sequence.rate
         if rate is None or not 1 <= rate <= FASTEST_RATE:
             head += islice(frames, FRAMES_TO_FIND_RATE - 1)
@@ -89,12 +88,19 @@ def with_decode_times(
         yield replace(picture, decode_time=heapq.heappushpop(unshown, picture.time))
 
 
-def _first_described(frames: Iterator[ArrivedFrame]) -> tuple[ArrivedFrame, Sequence] | None:
+def _first_described(
+    frames: Iterator[ArrivedFrame], diagnosis: Diagnosis
+) -> tuple[ArrivedFrame, Sequence]:
+    """Frames begin to come once there are parameter sets, which may yet be of no use."""
+    since = None
     for frame in frames:
         for unit in frame.units:
             with suppress(MalformedError):
                 return frame, read_sequence(unit)
-    return None
+        since = since or frame.arrived
+        if frame.arrived - since > PATIENCE_WITH_RIGHT_KIND:
+            break
+    raise StreamditherError(UNREADABLE if since else diagnosis.complaint())
 
 
 def _likely_rate(times: list[Fraction]) -> Fraction:

@@ -49,7 +49,7 @@ def read_description(path: Path) -> Description:
             text = file.read(LONGEST_DESCRIPTION).decode(errors="replace")
     except OSError as error:
         raise StreamditherError(f"cannot read {path}: {error.strerror}") from None
-    session, *media = re.split(r"(?m)^\s*m=", text)
+    session, *media = re.split(r"(?m)^[ \t]*m=", text)
     videos = [each for each in media if each.startswith("video")]
     for video in videos:
         if mapped := re.search(r"(?i)a=rtpmap:\s*(\d{1,3})\s+H264/", video):
@@ -63,14 +63,15 @@ def read_description(path: Path) -> Description:
 def _url(path: Path, session: str, video: str) -> str:
     host = re.search(r"c=IN IP[46] ([\w.:-]+)", video + session)
     port = re.match(r"video (\d{1,5})(/\d+)? RTP/AVPF?\s", video)
-    if not host or not port or not int(port[1]):
+    if not host or not port or not 0 < int(port[1]) < 2**16:
         raise StreamditherError(f"{path} gives no address and port for unencrypted RTP")
     return f"rtp://[{host[1]}]:{port[1]}" if ":" in host[1] else f"rtp://{host[1]}:{port[1]}"
 
 
 def _parameter_sets(path: Path, video: str, payload_type: str) -> tuple[bytes, ...]:
     line = " ".join(re.findall(rf"a=fmtp:\s*{payload_type}\s(.*)", video))
-    settings = {name.lower(): value for name, value in re.findall(r"([\w-]+)=([^;\s]*)", line)}
+    pairs = (each.partition("=") for each in re.split(r"[;\s]", line))
+    settings = {name.lower(): value for name, _, value in pairs}
     if settings.get("packetization-mode") == INTERLEAVED_MODE:
         raise StreamditherError(f"{path} has interleaved packets; send packetization-mode 0 or 1")
     try:

@@ -58,7 +58,7 @@ def test_a_reader_gets_only_the_newest_frame():
     feed.finish()
     got += frames
     assert [(frame.number, frame.time * 25) for frame in got] == [(0, 0), (1, 1), (2, 5), (3, 7)]
-    assert reader.dropped == 4
+    assert (reader.missed_opening, reader.dropped) == (2, 4)
 
 
 @pytest.mark.parametrize("keeps_every", [1, 3])

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import av
@@ -18,7 +19,9 @@ import pytest
 from streamdither.cli.main import dispatch
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
+from streamdither.h264.units import PARAMETER_SETS, kind
 from streamdither.network.sdp import read_description
+from tests.carriers.stream.fuzzing import flipped
 from tests.carriers.stream.test_pipelines import decoded, ffmpeg, has_sound, make, run, same_pixels
 
 ANY_PORT = "127.0.0.1:0"
@@ -119,14 +122,50 @@ def test_ffmpegs_transport_stream_is_repaired_through_lost_datagrams(protected, 
     assert np.diff(shown) == pytest.approx([0.04] * 29)
 
 
-def test_protect_takes_the_sound_of_a_stream_along(original, receive, listener, eventually):
+@pytest.mark.parametrize("seed", range(6))
+def test_a_transport_stream_outlives_any_damage(protected, listener, receive, seed):
+    """These datagrams begin anywhere in a TS packet, so each loss costs the demuxer its sync."""
+    datagrams, random = ts_by_ffmpeg(listener, protected), np.random.default_rng(seed)
+    fates = (lambda _: b"", lambda data: data[: len(data) // 2], partial(flipped, random=random))
+    middle = [
+        fates[random.integers(3)](each) if random.random() < 0.3 else each
+        for each in datagrams[8:-8]
+    ]
+    port, repairing = receive(
+        "repair", f"udp://{ANY_PORT}", f"out.{('mkv', 'mp4', 'ts')[seed % 3]}"
+    )
+    replay([*datagrams[:8], *middle, *datagrams[-8:]], port)
+    assert repairing.result()["decode"]["frames"] == 30
+
+
+def test_a_long_loss_of_sync_does_not_end_the_run(protected, listener, receive):
+    datagrams = ts_by_ffmpeg(listener, protected)
+    port, repairing = receive("repair", f"udp://{ANY_PORT}", "out.mkv")
+    replay([*datagrams, *100 * [bytes(1400)], *datagrams], port)
+    assert repairing.result()["decode"]["frames"] == 60
+
+
+def test_a_sender_may_start_again_with_more_tracks(protected, listener, receive):
+    many = 40 * ["-map", "0:a"]  # PyAV reads past a table here, so only some would trip it
+    runs = [ts_by_ffmpeg(listener, protected, "-map", "0:v", *each) for each in ([], many)]
+    port, repairing = receive("repair", f"udp://{ANY_PORT}", "out.mkv")
+    for datagrams in runs:
+        replay(datagrams, port)
+    assert repairing.result()["decode"]["frames"] == 60
+
+
+def test_protect_takes_a_streams_sound_and_tells_of_dropped_frames(
+    original, receive, listener, caplog
+):
     address = address_of(listener)
     listener.close()  # FFmpeg's own input cannot tell which port it was given
     _, protecting = receive("protect", f"udp://{address}", "sent.ts")
     sending = "-re", "-stream_loop", 1, "-i", original, "-c", "copy", "-f", "mpegts"
     ffmpeg(*sending, f"udp://{address}?localaddr=127.0.0.1")
-    protecting.result()
+    source = protecting.result()["source"]
     assert run("repair", "sent.ts", "out.mkv")["decode"]["protected"]
+    assert len(decoded("sent.ts")) + source["dropped_at_start"] + source["dropped"] == 60
+    assert f"dropped {source['dropped_at_start']} frames while starting" in caplog.text
     with av.open("out.mkv") as out:
         assert sum(frame.samples for frame in out.decode(audio=0)) > 44_100 / 2
 
@@ -204,6 +243,37 @@ def test_a_description_of_no_use_is_refused(media, complaint):
     Path("link.sdp").write_text(f"v=0\nc=IN IP4 127.0.0.1\n{media}\n")
     with pytest.raises(StreamditherError, match=complaint):
         read_description(Path("link.sdp"))
+
+
+def test_any_description_is_read_or_refused(original, listener):
+    described = rtp_by_ffmpeg(listener, original)[1].encode()
+    random, refused = np.random.default_rng(0), 0
+    for _ in range(2000):
+        words = re.split(rb"\b", described)
+        for place in random.integers(len(words), size=3):
+            others = b"", b"\n", b"99999", random.bytes(3), words[random.integers(len(words))]
+            words[place] = others[random.integers(len(others))]
+        Path("link.sdp").write_bytes(b"".join(words))
+        try:
+            found = read_description(Path("link.sdp"))
+        except StreamditherError as error:
+            assert "\n" not in str(error)
+            refused += 1
+        else:
+            assert re.fullmatch(r"rtp://\S+:\d+", found.url)
+            assert set(map(kind, found.parameter_sets)) <= set(PARAMETER_SETS)
+    assert 0 < refused < 2000
+
+
+def test_parameter_sets_that_cannot_be_read_end_the_run(original, listener, receive, monkeypatch):
+    monkeypatch.setattr("streamdither.network.pictures.PATIENCE_WITH_RIGHT_KIND", 0)
+    datagrams, described = rtp_by_ffmpeg(listener, original)
+    Path("link.sdp").write_text(re.sub(r"(sprop-parameter-sets=.{4})[^,]*", r"\1", described))
+    listener.close()
+    port, repairing = receive("repair", "link.sdp", "out.mkv", **{"source.idle": None})
+    replay(datagrams, port)
+    with pytest.raises(StreamditherError, match="cannot be read"):
+        repairing.result()
 
 
 def test_repair_sends_what_ffmpeg_plays(protected, listener):
