@@ -19,6 +19,7 @@ PRESETS = ((480 * 270, "slower"), (960 * 540, "medium"), (1280 * 720, "faster"))
 FASTEST_PRESET = "veryfast"
 PEAK = 1.5  # times the mean bit rate
 BUFFER = 7  # frames at the mean bit rate, which bounds a keyframe
+LEAST_BUFFER = 24  # kilobits; in much less, x264 starts with a flat picture and underspends
 
 
 class Encoder:
@@ -37,7 +38,7 @@ class Encoder:
         settings = {
             "bitrate": kilobits,
             "vbv-maxrate": round(PEAK * kilobits),
-            "vbv-bufsize": max(round(BUFFER * kilobits / clip.rate), 1),
+            "vbv-bufsize": max(round(BUFFER * kilobits / clip.rate), LEAST_BUFFER),
             "ratetol": 0.1,  # so that even a short clip meets its rate
             "qcomp": 0.1,  # nearly the same bits for every frame, as a link carries them
             "qpmin": 8,  # below this, one macroblock of noise can outgrow a packet

@@ -23,6 +23,13 @@ def test_the_total_rate_holds(bitrate, settings):
     assert bits_a_second(send(pan(90), bitrate, **settings)) == pytest.approx(bitrate, rel=0.1)
 
 
+def test_a_low_rate_starts_with_a_real_picture():
+    frames = pan(2)
+    first = plain_decode(send(frames, 100_000, header_size=40))[0]
+    luma = frames[0].planes[0].ravel()
+    assert np.std(first[: len(luma)].astype(int) - luma) < np.std(luma) / 2
+
+
 def test_the_networks_headers_can_count_in_the_rate():
     pictures = send(pan(90), 300_000, header_size=40)
     assert bits_a_second(pictures, framing=40) == pytest.approx(300_000, rel=0.04)
