@@ -4,10 +4,13 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from streamdither import Graph, StreamditherError, load_plugin
 from streamdither.cli.main import COMMANDS, dispatch
+from streamdither.h264.units import join_annex_b, split_annex_b
+from tests.carriers.stream.link import is_slice
 from tests.sweeps import PLUGIN, PLUGIN_SWEEP
 
 METHOD = """
@@ -112,3 +115,42 @@ def test_an_edited_method_leaves_the_baselines_runs_alone(plugin, glimpse):
 
     before, after = keys(METHOD), keys(METHOD.replace("// 2", "// 3"))
     assert [name for name in before if before[name] != after[name]] == ["mine"]
+
+
+def test_a_files_repair_of_one_frame_changes_those_after_it(plugin, glimpse):
+    """Only the third frame loses a slice, so the method never sees the later ones."""
+    dispatch(["protect", str(glimpse), "sent.h264", "--parity", "0", "--copy", "0"])
+    units = split_annex_b(Path("sent.h264").read_bytes())
+    slices = list(filter(is_slice, units))
+    third = [unit for unit in slices if unit[1] & 0x80][2]  # those that start at macroblock 0
+    Path("hurt.h264").write_bytes(join_annex_b(unit for unit in units if unit != third))
+
+    def lumas(tone):
+        plugin.write_text(METHOD.replace("plane // 2", f"plane * 0 + {tone}"))
+        words = "--plugin", "mine.py", "--conceal", "mine", "--force"
+        dispatch(["repair", "hurt.h264", "out.yuv", *words])
+        return np.fromfile("out.yuv", np.uint8).reshape(8, -1)[:, : 128 * 96].astype(int)
+
+    lighter = (lumas(200) - lumas(50) > 100).sum(axis=1)
+    assert not lighter[:2].any()
+    assert lighter[3:].min() > lighter[2] / 4 > 0
+
+
+def test_a_method_that_parity_left_idle_is_pointed_out(plugin, glimpse, caplog):
+    plugin.write_text(METHOD)
+    Path("trace.txt").write_text("1" + "0" * 999)
+    words = "--carrier", "stream", "--trace", "trace.txt", "--set", "channel.unit=frame"
+    with caplog.at_level("INFO", "streamdither"):
+        dispatch(
+            [
+                "simulate",
+                str(glimpse),
+                "out.y4m",
+                *words,
+                "--plugin",
+                "mine.py",
+                "--conceal",
+                "mine",
+            ]
+        )
+    assert "mine had nothing to conceal" in caplog.text

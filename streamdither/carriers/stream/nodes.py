@@ -29,6 +29,7 @@ UNEVEN = (
 RATE_TOLERANCE = 0.1
 SETTLED = 2  # seconds, after which a few odd frames no longer sway the mean
 OUTCOME = "parity rebuilt {rebuilt_slices} slices; {exact} of {frames} frames are exact"
+NOTHING_LEFT = "so %s had nothing to conceal; a stream sent with --parity 0 leaves it every loss"
 
 
 class Encode(Node):
@@ -170,7 +171,11 @@ class Decode(ConcealingNode):
             copy = replace(frame, planes=self._copy_picture.planes, damage=None)
             yield turned(frame), turned(copy)
         if self._receiver.protected:
-            log.info(OUTCOME.format(**self._receiver.counts))
+            counts = self._receiver.counts
+            log.info(OUTCOME.format(**counts))
+            is_chosen = self.conceal not in ("guided", "ffmpeg")
+            if is_chosen and counts["rebuilt_slices"] and not counts["concealed"]:
+                log.info(NOTHING_LEFT, self.conceal)
 
     def _fitted(self, frame: Frame) -> Frame:
         """Take off the pixel that evened an odd size, or fit a sender that changed its size."""
