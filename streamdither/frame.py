@@ -173,6 +173,7 @@ class Needs:
     opaque: bool = False  # transparency would be lost
     even_size: bool = False  # an odd side would be padded
     steady_pace: bool = False  # frames are awaited in real time, even while a link is down
+    covered_start: bool = False  # a stretch opens with what is on screen, even if that came earlier
 
     def __and__(self, other: "Needs") -> "Needs":
         """What suits two branches."""
@@ -180,4 +181,5 @@ class Needs:
             self.opaque and other.opaque,
             self.even_size or other.even_size,
             self.steady_pace or other.steady_pace,
+            self.covered_start or other.covered_start,
         )

@@ -16,6 +16,7 @@ from streamdither.gif.retiming import at_rate, at_speed, is_sequence
 from streamdither.graph import options
 from streamdither.graph.node import Node
 from streamdither.io.formats import format_of
+from streamdither.io.names import NumberedName
 from streamdither.io.size_limit import BEST_QUALITY, in_bytes
 from streamdither.textfile import fold
 
@@ -89,6 +90,9 @@ class GifSink(Node):
 
     _pending: PendingFile | None = None
 
+    def input_needs(self) -> Needs:
+        return Needs(covered_start=True)  # a slide, or a screen at rest, is one long frame
+
     def open(self, clip: Clip) -> None:
         from streamdither.gif.output import WebOutput
 
@@ -97,6 +101,8 @@ class GifSink(Node):
         format = format_of(self.path)
         if format.suffix not in (".gif", ".webp"):
             raise StreamditherError(f"cannot write {self.path}: name a .gif or a .webp file")
+        if NumberedName.parse(Path(self.path)):
+            raise StreamditherError("this makes one file; `dither` can write one for each frame")
         if format.suffix == ".webp" and "colors" in self.settings:
             raise StreamditherError("WebP has no palette; leave out colors, or use `dither`")
         if (most := format.longest_side) and max(clip.width, clip.height) > most:
@@ -128,7 +134,7 @@ class GifSink(Node):
         assert self._pending
         self._pending.commit()
         clip, quality = self._output.clip, self._output.quality
-        rate = "" if clip.still else f" at {float(clip.rate):.4g} frames a second"
+        rate = "" if clip.still else f" at {float(self._output.rate):.4g} frames a second"
         shape = f"{clip.width}x{clip.height}{rate}"
         log.info("wrote %s: %s, quality %.0f", in_bytes(self._size), shape, quality)
 

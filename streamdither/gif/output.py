@@ -19,11 +19,13 @@ from streamdither.io.size_limit import (
     TooLargeError,
     in_bytes,
     largest_within,
+    size_flags,
     write_within,
 )
 from streamdither.io.spool import FrameSpool
-from streamdither.io.write.pacing import GIF_CLOCK, WEBP_CLOCK, paced
+from streamdither.io.write.pacing import GIF_CLOCK, WEBP_CLOCK, Clock, paced
 from streamdither.io.write.writer import OutputSpec
+from streamdither.picture.aspect import size_in_square_pixels
 from streamdither.picture.convert import resize
 
 log = logging.getLogger(__name__)
@@ -60,8 +62,17 @@ class WebOutput:
     def _is_gif(self) -> bool:
         return self.format.suffix == ".gif"
 
+    @property
+    def rate(self) -> Fraction:
+        """The clip's, or the most that the format holds."""
+        return min(self.clip.rate, 1 / self._clock.shortest)
+
+    @property
+    def _clock(self) -> Clock:
+        return GIF_CLOCK if self._is_gif else WEBP_CLOCK
+
     def _paced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        return paced(frames, GIF_CLOCK if self._is_gif else WEBP_CLOCK)
+        return paced(frames, self._clock)
 
     def _seconds_to_steer_by(self) -> Fraction | None:
         """The length of a clip that comes only once, if it is known and the clip can be steered."""
@@ -91,17 +102,18 @@ class WebOutput:
         try:
             GifWriting(self.file, self.colours, self.clip.plays or 0).steered(frames, steering)
         except TooLargeError as error:
-            width = self._width_for(limit / (error.size * seconds * self.clip.rate))
-            raise StreamditherError(f"for one frame {error}; try --width {width}") from None
+            smaller = self._flags_for(limit / (error.size * seconds * self.clip.rate))
+            raise StreamditherError(f"for one frame {error}; try {smaller}") from None
         self.quality = steering.mean_quality
         if steering.left_out:
             log.warning(
-                "%d frames were left out to keep within %s; about --width %d would fit whole",
-                *(steering.left_out, in_bytes(limit), self._width_for(limit / steering.least_size)),
+                "%d frames were left out to keep within %s; about %s would fit whole",
+                *(steering.left_out, in_bytes(limit), self._flags_for(limit / steering.least_size)),
             )
 
-    def _width_for(self, share: float | Fraction) -> int:
-        return max(int(0.9 * self.clip.width * min(float(share), 1) ** (1 / SIZE_BY_WIDTH)), 1)
+    def _flags_for(self, share: float | Fraction) -> str:
+        width = int(0.9 * self.clip.width * min(float(share), 1) ** (1 / SIZE_BY_WIDTH))
+        return size_flags(self.clip, max(width, 1))
 
     def _write_spooled(self, frames: Callable[[], Iterable[Frame]]) -> None:
         if self.limit is None:
@@ -129,8 +141,8 @@ class WebOutput:
             return self.file.stat().st_size
 
         def size_at_width(width: int) -> int:
-            height = max(round(clip.height * width / clip.width), 1)
-            return size_of(resize(frame, width, height) for frame in frames())
+            size = size_in_square_pixels(clip, width)
+            return size_of(resize(frame, *size) for frame in frames())
 
         def size_at_rate(rate: int) -> int:
             return size_of(self._paced(at_rate(frames(), Fraction(rate))))
@@ -138,11 +150,11 @@ class WebOutput:
         # A rate drops none of a folder's images; it only says how fast they play.
         limit, size = error.limit, error.size
         rate = 1 if clip.still or is_sequence(clip) else round(clip.rate)
-        found = {
-            "--width": largest_within(limit, clip.width, size, size_at_width, SIZE_BY_WIDTH),
-            "--fps": largest_within(limit, rate, size, size_at_rate, SIZE_BY_RATE),
-        }
-        flags = " or ".join(f"{flag} {value}" for flag, value in found.items() if value)
-        return (
-            f"{flags} would fit" if flags else "no width would fit, so shorten it with --duration"
-        )
+        flags = []
+        if width := largest_within(limit, clip.width, size, size_at_width, SIZE_BY_WIDTH):
+            flags.append(size_flags(clip, width))
+        if fps := largest_within(limit, rate, size, size_at_rate, SIZE_BY_RATE):
+            flags.append(f"--fps {fps}")
+        if not flags:
+            return "no width would fit, so shorten it with --duration"
+        return f"{' or '.join(flags)} would fit"

@@ -78,7 +78,7 @@ class Source(Node):
 
     def run(self) -> Iterator[Frame]:
         assert self._input
-        yield from self._input.frames()
+        yield from self._input.frames(covered_start=self.output_needs.covered_start)
         if damage := self._input.reader.damage():
             log.warning("%s; the rest was read", damage)
 

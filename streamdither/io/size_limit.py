@@ -6,6 +6,8 @@ from pathlib import Path
 
 from streamdither.errors import StreamditherError
 from streamdither.files import make_scratch_folder, remove_scratch_folder
+from streamdither.frame import Clip
+from streamdither.picture.aspect import size_in_square_pixels
 
 WORST_QUALITY, BEST_QUALITY = 1, 100
 NEAR_ENOUGH = 0.98  # of the limit
@@ -98,6 +100,11 @@ def largest_within(
         value = max(min(int(value * (MARGIN * limit / size) ** (1 / power)), value - 1), 1)
         size = size_at(value)
     return value
+
+
+def size_flags(clip: Clip, width: int, step: int = 1) -> str:
+    """Both sides, since a new width beside a height that the user gave would change the shape."""
+    return "--width {} --height {}".format(*size_in_square_pixels(clip, width, step=step))
 
 
 def in_bytes(size: int) -> str:

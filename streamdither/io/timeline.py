@@ -16,6 +16,7 @@ RATE_TOLERANCE = 0.02
 LONGEST_GAP = 10  # seconds; in a broadcast, a longer one is a splice and not a pause
 MILLISECOND = Fraction(1, 1000)  # the tick of the coarsest container that we write
 TOO_SHORT_A_DELAY, STAND_IN_DELAY = Fraction(1, 100), Fraction(1, 10)
+SHORTEST_REMNANT = Fraction(1, 50)  # of a picture that a cut falls in; less would only flash
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,16 @@ def cut(
         if time >= 0:
             stay = each.duration if duration is None else min(each.duration, duration - time)
             yield TimedPicture(each.picture, time, stay)
+
+
+def covering(
+    shown: Iterable[TimedPicture[Picture]], start: Fraction
+) -> Iterator[TimedPicture[Picture]]:
+    """The picture that is on screen at `start` begins then, so that a cut there keeps it."""
+    for each in shown:
+        remnant = each.time + each.duration - start
+        is_split = each.time < start and remnant >= SHORTEST_REMNANT
+        yield TimedPicture(each.picture, start, remnant) if is_split else each
 
 
 def resampled(

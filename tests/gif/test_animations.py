@@ -1,10 +1,15 @@
 """What every command must keep of an animation: its colours, holes, delays and loop count."""
 
+import re
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
+
+from streamdither import StreamditherError
+from streamdither.io.read.inputs import Input
 
 KINDS = ["gif", "apng", "webp"]
 COLOURS = ["red", "lime", "blue"]
@@ -94,3 +99,43 @@ def test_webp_is_exact_unless_it_is_given_a_quality(run, shown, delays, pan):
     run(frames, "b.webp", quality=70)
     assert 0 < np.abs(shown("b.webp") - frames).mean() < 6
     assert delays("a.webp") == delays("b.webp") == [100] * 5
+
+
+def frames_or_refusal(contents):
+    Path("damaged.gif").write_bytes(contents)
+    try:
+        with closing(Input("damaged.gif")) as source:
+            frames = list(source.frames())
+            assert {(f.width, f.height) for f in frames} == {
+                (source.clip.width, source.clip.height)
+            }
+            return frames
+    except StreamditherError as error:
+        return str(error)
+
+
+def test_a_gif_that_is_cut_off_anywhere_gives_its_whole_frames():
+    save("in.gif", duration=10, loop=0)
+    whole = Path("in.gif").read_bytes()
+    second = whole.index(b"!\xf9", whole.index(b"!\xf9") + 1)
+    counts = []
+    for end in range(second, len(whole) + 1):
+        frames = frames_or_refusal(whole[:end])
+        counts.append(len(frames))
+        assert frames[-1].duration * 10 == 1 or len(frames) == 1
+    assert counts == sorted(counts)
+    assert set(counts) == {1, 2, 3}
+
+
+def test_a_damaged_gif_gives_frames_or_one_line(monkeypatch):
+    monkeypatch.setattr("streamdither.limits.MAX_PIXELS", 2**16)  # a flipped size would be slow
+    save("in.gif", duration=50, loop=2, disposal=[1, 2, 3], transparency=0)
+    whole, random, outcomes = Path("in.gif").read_bytes(), np.random.default_rng(0), []
+    for _ in range(150):
+        contents = bytearray(whole)
+        for at in random.integers(len(b"GIF89a"), len(whole) - 8, 2):
+            contents[at : at + random.integers(3)] = random.bytes(random.integers(3))
+        outcomes.append(frames_or_refusal(contents))
+    refusals = [each for each in outcomes if isinstance(each, str)]
+    assert 0 < len(refusals) < len(outcomes) / 2
+    assert all(re.fullmatch(r".*(damaged\.gif|a picture of).*", each) for each in refusals)

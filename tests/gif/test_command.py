@@ -12,6 +12,11 @@ from PIL import Image
 from streamdither import Clip, Format, Frame, Graph, Node, StreamditherError
 
 
+def remedies_in(refusal):
+    choices = str(refusal.value).split(" or ")
+    return [dict(re.findall(r"--(\w+) (\d+)", choice)) for choice in choices]
+
+
 def piped(pictures, length, **settings):
     """From a source that gives its frames once."""
 
@@ -50,10 +55,19 @@ def test_if_nothing_fits_it_names_a_width_and_a_rate_that_do(run, pan):
     with pytest.raises(StreamditherError, match="the lowest quality takes") as refusal:
         run("in.mkv", max_size="12k")
     assert list(Path().iterdir()) == [Path("in.mkv")]
-    remedies = dict(re.findall(r"--(\w+) (\d+)", str(refusal.value)))
-    assert list(remedies) == ["width", "fps"]
-    for flag, value in remedies.items():
-        assert run("in.mkv", max_size="12k", **{flag: value})["bytes"] <= 12_000
+    size, rate = remedies_in(refusal)
+    assert (list(size), list(rate)) == (["width", "height"], ["fps"])
+    for flags in (size, {"width": size["width"]}, rate):
+        assert run("in.mkv", max_size="12k", **flags)["bytes"] <= 12_000
+
+
+def test_the_size_that_it_names_fits_in_place_of_both_sides(run, pan):
+    flags = {"width": 80, "height": 80, "fit": "cover", "max_size": "6k"}
+    with pytest.raises(StreamditherError) as refusal:
+        run(pan, **flags)
+    [size] = remedies_in(refusal)
+    assert size["width"] == size["height"]
+    assert run(pan, **flags | size)["bytes"] <= 6000
 
 
 def test_a_pipe_of_known_length_is_steered_in_one_pass(pan, delays, caplog):
@@ -94,6 +108,39 @@ def test_speed_and_bounce(run, shown, delays):
     assert (shown()[:, 0, 0, 0].tolist(), delays()) == ([0, 2], [100] * 2)
 
 
+@pytest.mark.parametrize("source", ["in.gif", "in.mkv"])
+@pytest.mark.parametrize(
+    ("flags", "levels", "times"),
+    [
+        ({"start": 1, "duration": 2}, [0, 100], [1000, 1000]),
+        ({"start": 1, "duration": 2, "fps": 2}, [0, 0, 100, 100], [500] * 4),
+        ({"start": 2.5, "duration": 1}, [100], [1000]),
+        ({"start": 1.995, "duration": 1}, [100], [1000]),
+    ],
+)
+def test_a_cut_opens_with_the_picture_on_screen(run, shown, delays, source, flags, levels, times):
+    slides = [np.full((8, 8, 3), level, np.uint8) for level in (0, 100, 200)]
+    run(slides, source, "dither", levels=256, fps=0.5)
+    fps = flags.get("fps")
+    run(source, **flags | {"fps": None, "retime.fps": fps})
+    assert (shown()[:, 0, 0, 0].tolist(), delays()) == (levels, times)
+
+
+def test_slow_motion_from_a_pipe_uses_every_frame(command, run, shown):
+    run(
+        [np.full((8, 8, 3), n, np.uint8) for n in range(6)], "in.y4m", "dither", levels=256, fps=120
+    )
+    with Path("in.y4m").open("rb") as pipe:
+        command("gif", "-", "out.gif", "--speed", "0.25", "--fps", "30", stdin=pipe)
+    assert shown()[:, 0, 0, 0].tolist() == list(range(6))
+
+
+def test_the_rate_that_it_reports_is_one_that_gif_holds(run, pan, caplog):
+    caplog.set_level("INFO", "streamdither")
+    run(pan[:2], fps=60)
+    assert "120x90 at 50 frames a second" in caplog.text
+
+
 @pytest.mark.parametrize(("loop", "repeats"), [("once", None), (3, 2), ("forever", 0), (None, 0)])
 def test_loop(run, pan, loop, repeats):
     run(pan[:2], loop=loop)
@@ -112,6 +159,7 @@ def test_it_chooses_a_size_and_a_rate_for_the_web_and_says_so(command, run, dela
     ("sink", "flags", "cause"),
     [
         ("out.mp4", {}, "name a .gif or a .webp"),
+        ("out%03d.gif", {}, "makes one file"),
         ("out.webp", {"colors": 9}, "WebP has no palette"),
         ("out.gif", {"loop": "twice"}, "not once, forever"),
         ("out.gif", {"max_size": 20}, "no width would fit"),

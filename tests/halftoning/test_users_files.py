@@ -247,3 +247,33 @@ def test_a_bad_file_gets_one_line_with_its_name(tmp_path, option, name, contents
 
 def test_inline_colours_may_have_css_names():
     assert load_palette("Black, navy,bad").tolist() == [[0, 0, 0], [0, 0, 128], [187, 170, 221]]
+
+
+@pytest.mark.parametrize(
+    ("name", "contents"),
+    [
+        ("a.hex", b"#000=#111=0\nff8000=1 // orange\n255 1 2=0x3\n"),
+        ("a.txt", b"rgb(1, 2, 3)\nrgba(10% 2% 3% / 1)\n2.55e+02 0 0\n"),
+        ("a.csv", b'Inks\nname,r,g,b,written,code\n"a",1,2,3,#fff,1\nb,4,5,6,red,2\n'),
+        ("a.gpl", b"GIMP Palette\nName: x\n#\n1 2 3 a\n4 5 6\n"),
+        ("a.pal", b"JASC-PAL\n0100\n2\n1 2 3\n4 5 6\n"),
+        ("b.pal", RIFF),
+        ("a.act", act(COLOURS, b"\0\3\0\1")),
+        ("a.ase", ase((b"RGB ", 1, 0, 0), (b"LAB ", 0.5, 9, 9), (b"CMYK", 0, 1, 0, 0.2))),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_damaged_palette_gives_colours_or_one_line(tmp_path, name, contents):
+    random, read, refusals = np.random.default_rng(0), [], []
+    slips = [b"", b"\xff", b"9" * 5000, *(each.encode() for each in '=",;\n#(%.-\0٣²')]
+    for _ in range(150):
+        at = random.integers(len(contents))
+        damaged = contents[:at] + slips[random.integers(len(slips))] + contents[at + 1 :]
+        (tmp_path / name).write_bytes(damaged)
+        try:
+            read.append(read_palette(str(tmp_path / name)))
+        except StreamditherError as error:
+            refusals.append(str(error))
+    assert {(each.measured.shape[1], each.measured.dtype.name) for each in read} == {(3, "uint8")}
+    assert refusals
+    assert all(name in each and "\n" not in each and len(each) < 500 for each in refusals)

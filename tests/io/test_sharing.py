@@ -99,11 +99,35 @@ def test_joined_chunks_state_the_level_of_the_whole(ffmpeg, here, suffix, caplog
 
 def test_too_high_a_rate_is_named_with_a_width_that_fits(write, caplog):
     write("a.mp4", noisy_dots(3, 400, 800), rate=60)
-    [width] = map(int, re.findall(r"phones and sites.*--width (\d+) or --dot-size", caplog.text))
+    [width] = map(
+        int, re.findall(r"phones and sites.*--width (\d+) \S+ \d+ or --dot-size", caplog.text)
+    )
     caplog.clear()
     write("b.mp4", noisy_dots(3, width // 2, width), rate=60)
     assert not caplog.text
     assert 8 * video_of("b.mp4")[1] * 60 / 3 > 25e6 / 2
+
+
+@pytest.mark.parametrize(("side", "rate"), [(1920, 25), (1200, 240)])
+def test_too_many_pixels_are_named_with_a_size_that_is_within_the_level(write, caplog, side, rate):
+    def blank(width, height):
+        black = np.zeros((height, width), np.uint8)
+        return [Frame((black,), Format.GREY, halftoning=Halftoning("random"))] * 2
+
+    write("a.mp4", blank(side, side), rate=rate)
+    [size] = re.findall(r"; --width (\d+) --height (\d+) should fit", caplog.text)
+    write("b.mp4", blank(*map(int, size)), rate=rate)
+    assert video_of("a.mp4")[0] > 42 >= video_of("b.mp4")[0] >= 40
+
+
+def test_webp_is_lossless_if_that_fits_and_otherwise_lossy(bunny, caplog):
+    flags = {"width": 96, "start": 2, "duration": 0.2, "colors": 64}
+    free = size_of(bunny, "a.webp", **flags)
+    size_of(bunny, "b.webp", max_size=free, **flags)
+    assert Path("a.webp").read_bytes() == Path("b.webp").read_bytes()
+    assert "smears" not in caplog.text
+    assert 0.4 * free < size_of(bunny, "c.webp", max_size=free // 2, **flags) <= free // 2
+    assert "smears the dots; try --width" in caplog.text
 
 
 @pytest.mark.parametrize("suffix", [".mp4", ".webm", ".avi"])
@@ -116,7 +140,7 @@ def test_max_size_lowers_the_quality_only_as_far_as_it_must(bunny, suffix):
     )
 
 
-@pytest.mark.parametrize("suffix", [".h264", ".raw"])
+@pytest.mark.parametrize("suffix", [".h264", ".raw", ".webp"])
 def test_a_size_that_cannot_be_met_is_refused_with_a_width_that_meets_it(bunny, suffix):
     flags = {"start": 2, "duration": 0.2, "max_size": "20k"}
     with pytest.raises(StreamditherError, match=r"over 20 kB; try --width \d+") as raised:

@@ -48,8 +48,7 @@ def image_reader(path: Path, settings: ReadSettings) -> ClipReader[Any] | None:
     """The reader for an image file, or None if FFmpeg would read it better."""
     try:
         with open_image(path) as image:
-            animated = image.format != "MPO" and getattr(image, "is_animated", False)
-            animated = animated or whole_part_of_webp(path) is not None  # down to one frame
+            animated = _is_animated(image) or whole_part_of_webp(path) is not None  # even one frame
             if animated and image.format == "GIF":
                 return GifReader(path, settings)
             if settings.format is Format.YUV420 and _is_plain_jpeg(image):
@@ -184,6 +183,15 @@ class AnimationReader(ClipReader[Image.Image]):
             return f"{self._path} is damaged: it is cut off after frame {self._length}"
         lost = f"{self._lost} of its {self.clip.length} frames cannot be decoded"
         return f"{self._path} is damaged: {lost}" if self._lost else None
+
+
+def _is_animated(image: Image.Image) -> bool:
+    try:
+        return image.format != "MPO" and getattr(image, "is_animated", False)
+    except (*PILLOW_FAULTS, IndexError):
+        if image.format != "GIF":
+            raise
+        return True  # Pillow tripped on what follows the first picture, and our reader will not
 
 
 def _is_plain_jpeg(image: Image.Image) -> bool:

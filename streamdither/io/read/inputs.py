@@ -20,7 +20,7 @@ from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.raw import RawReader
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.video import VideoReader
-from streamdither.io.timeline import TimedPicture, cut, resampled
+from streamdither.io.timeline import TimedPicture, covering, cut, resampled
 
 
 class Input:
@@ -44,8 +44,10 @@ class Input:
         self.reader = self._open()
         self.clip = self._describe(self.reader.clip)
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self, *, covered_start: bool = False) -> Iterator[Frame]:
         shown = self.reader.pictures(self._start)
+        if covered_start:
+            shown = covering(shown, self._start)
         if self._rate and not (self.clip.still or isinstance(self.reader, RawReader)):
             shown = resampled(shown, self._rate, self._start)
         picture, frame = None, None

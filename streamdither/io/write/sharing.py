@@ -14,11 +14,13 @@ from streamdither.h264 import units
 from streamdither.h264.levels import LEVEL_AT, AccessUnit, with_level_for
 from streamdither.io.ffmpeg import fraction, open_input
 from streamdither.io.formats import FileFormat
+from streamdither.io.size_limit import size_flags
 
 log = logging.getLogger(__name__)
 
-# 1080p at up to 60 frames a second, and about the most that social sites take in an upload.
+# Instagram's API takes 25 Mbit/s, 1920 columns and 60 frames a second. 1080p60 is level 4.2.
 SHAREABLE_LEVEL, SHAREABLE_BITRATE, SHAREABLE_SIDE = 42, 25e6, 1920
+SHAREABLE_PIXELS, SHAREABLE_RATE = 1920 * 1080, 60
 MARGIN = 0.75  # in a smaller picture fewer dots stand still
 # Bits for each pixel against those of single dots. From 4 on, a dot fills a transform block.
 COST_OF_DOT_SIZE = {1: 1, 2: 0.5, 3: 0.7, 4: 0.08, 8: 0.02}
@@ -63,11 +65,11 @@ def settle_level(file: Path, format: FileFormat, clip: Clip) -> None:
         _say_if_unshareable(clip, bitrate, level)
 
 
-def what_would_fit(clip: Clip, share: float, longest: int | None = None) -> str:
+def what_would_fit(clip: Clip, share: float, most_scale: float = 1) -> str:
     """The flags that should bring a clip's bits down to that share, as words for a message."""
-    scale = min(math.sqrt(MARGIN * share), (longest or math.inf) / max(clip.width, clip.height))
-    flags = [f"--width {max(int(clip.width * scale) // 2 * 2, 2)}"]
-    if clip.halftoning and max(clip.width, clip.height) <= (longest or math.inf):
+    scale = min(math.sqrt(MARGIN * min(share, 1)), most_scale)
+    flags = [size_flags(clip, max(int(clip.width * scale) // 2 * 2, 2), step=2)]
+    if clip.halftoning and most_scale >= 1:
         now = COST_OF_DOT_SIZE.get(clip.halftoning.dot_size, 0)
         larger = (size for size in COST_OF_DOT_SIZE if size > clip.halftoning.dot_size)
         fitting = [size for size in larger if COST_OF_DOT_SIZE[size] <= MARGIN * share * now]
@@ -78,12 +80,16 @@ def what_would_fit(clip: Clip, share: float, longest: int | None = None) -> str:
 def _say_if_unshareable(clip: Clip, bitrate: float, level: int) -> None:
     if bitrate <= SHAREABLE_BITRATE and level <= SHAREABLE_LEVEL:
         return
-    share = min(SHAREABLE_BITRATE / bitrate, 1)
+    pixels = SHAREABLE_PIXELS * min(SHAREABLE_RATE / clip.rate, 1)
+    most_scale = min(
+        SHAREABLE_SIDE / max(clip.width, clip.height),
+        math.sqrt(pixels / (clip.width * clip.height)),
+    )
     log.warning(
         "at %.0f Mbit/s and level %.1f, this is past what many phones and sites take"
         " (%.0f Mbit/s, level %.1f); %s should fit",
         *(bitrate / 1e6, level / 10, SHAREABLE_BITRATE / 1e6, SHAREABLE_LEVEL / 10),
-        what_would_fit(clip, share, SHAREABLE_SIDE),
+        what_would_fit(clip, SHAREABLE_BITRATE / bitrate, most_scale),
     )
 
 

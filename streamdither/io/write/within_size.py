@@ -9,7 +9,7 @@ from pathlib import Path
 from streamdither.errors import StreamditherError
 from streamdither.frame import Frame
 from streamdither.io.ffmpeg import open_input
-from streamdither.io.size_limit import TooLargeError, in_bytes, write_within
+from streamdither.io.size_limit import BEST_QUALITY, TooLargeError, in_bytes, write_within
 from streamdither.io.spool import FrameSpool
 from streamdither.io.write.encodings import usual_quality
 from streamdither.io.write.sharing import what_would_fit
@@ -31,7 +31,8 @@ class WithinSize(Writer):
         self._first_size = self._other_tracks = 0  # bytes
 
     def write(self, frames: Iterator[Frame]) -> None:
-        if not self.spec.format.codec or self.spec.format.exact:
+        is_webp = self.spec.format.suffix == ".webp"
+        if not is_webp and (not self.spec.format.codec or self.spec.format.exact):
             self._write(self.spec.file, self.spec.quality, frames)
             if self._first_size > self._limit:
                 raise self._refusal(f"{self.spec.suffix} takes {in_bytes(self._first_size)}")
@@ -39,13 +40,27 @@ class WithinSize(Writer):
         with closing(FrameSpool(self.spec.file.parent)) as spool:
             for frame in frames:
                 spool.append(frame)
-            self._search(spool)
+            (self._fit_webp if is_webp else self._fit_codec)(spool)
 
-    def _search(self, spool: FrameSpool) -> None:
+    def _fit_codec(self, spool: FrameSpool) -> None:
         usual = usual_quality(next(iter(spool)), self.spec.format)
         best = self.spec.quality or usual
+        if (quality := self._search(spool, best)) < best:
+            self._tell_of(quality, smears=quality < usual - QUALITY_TO_SPARE)
+
+    def _fit_webp(self, spool: FrameSpool) -> None:
+        """It is lossless unless it is given a quality, so that is tried first."""
+        if self.spec.quality is None:
+            self._write(self.spec.file, None, iter(spool))
+            if self._first_size <= self._limit:
+                return
+        quality = self._search(spool, self.spec.quality or BEST_QUALITY)
+        if quality != self.spec.quality:
+            self._tell_of(quality, smears=True)
+
+    def _search(self, spool: FrameSpool, best: int) -> float:
         try:
-            quality = write_within(
+            return write_within(
                 self._limit,
                 self.spec.file,
                 lambda file, quality: self._write(file, round(quality), iter(spool)),
@@ -54,10 +69,13 @@ class WithinSize(Writer):
                 doubling=QUALITY_A_DOUBLING,
             )
         except TooLargeError as error:
-            raise self._refusal(f"the lowest quality takes {in_bytes(error.size)}") from None
-        if self.spec.clip.halftoning and quality < min(usual - QUALITY_TO_SPARE, best):
+            least = min(error.size, self._first_size)  # dots may take less without any loss
+            raise self._refusal(f"at its smallest it takes {in_bytes(least)}") from None
+
+    def _tell_of(self, quality: float, *, smears: bool) -> None:
+        if self.spec.clip.halftoning and smears:
             log.warning("it fits at quality %d, which smears the dots; %s", quality, self._advice())
-        elif quality < best:
+        else:
             log.info("it fits at quality %d", quality)
 
     def _write(self, file: Path, quality: int | None, frames: Iterator[Frame]) -> None:
