@@ -43,7 +43,8 @@ CASES = {
         for kind in (("pixels", 4, "planes"), ("pixels", 2, "grey"), ("spread", 8, "grey"))
         for whole in (False, True)
     ],
-    "inverse-halftone": [([("halftone", {})], {})],
+    "halftone": [([], {}), ([], {"steady": False, "colors": 8}), ([], {"method": "bayer-4"})],
+    "inverse-halftone": [([("halftone", {})], {"method": way}) for way in ("auto", "adaptive")],
     "packet-loss": [(ENCODED, {"loss": 0.2})],
     "scale": [([], {"width": 40})],
 }
@@ -135,7 +136,7 @@ def test_it_refuses_nonsense_in_any_option_and_closes_unopened(node):
         for case in CASES.get(node.name, [([], {})])
     ],
 )
-def test_it_gives_what_it_announced_on_time_and_the_same_in_every_run(node, feeders, settings):
+def test_it_gives_what_it_announced_on_time_and_the_same_on_any_cores(node, feeders, settings):
     graph = Graph()
     graph.add(MadeUp)
     for feeder, its_settings in feeders:
@@ -147,6 +148,6 @@ def test_it_gives_what_it_announced_on_time_and_the_same_in_every_run(node, feed
         )
         for port in node.outputs
     ]
-    first, second = graph.run().reports, graph.run().reports
+    first, second = graph.run(threads=1).reports, graph.run(threads=5).reports
     assert all(len(first[name]["seen"]) == FRAMES for name in inspectors)
     assert first == second

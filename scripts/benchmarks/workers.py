@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from streamdither.graph.runner import usable_cores
+from streamdither.cores import usable_cores
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from streamdither.cli import console
 from streamdither.cli.flags import apply_settings
 from streamdither.cli.process import import_numba
+from streamdither.cores import CoreLease, usable_cores
 from streamdither.errors import StreamditherError, blaming
 from streamdither.files import PendingFile
-from streamdither.graph.graph import Graph
+from streamdither.graph.graph import THREADS, Graph
 from streamdither.graph.runner import Progress, Result
 from streamdither.io.nodes import DEPTH, DEPTH_LOST
 from streamdither.metrics.nodes import Measure
@@ -32,6 +33,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         help="set any option of any node; `streamdither nodes` lists them",
     )
     group.add_argument("--force", action="store_true", help="replace outputs that exist")
+    group.add_argument("--threads", metavar="N", help=f"{THREADS.help}; by default one a core")
     group.add_argument("--report", metavar="FILE.json", type=Path, help="write the run's figures")
     group.add_argument("--stats", action="store_true", help="print each node's time")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
@@ -57,6 +59,11 @@ def run_job(
     prepare(graph, arguments)
     import_numba()
     with ExitStack() as stack:
+        with blaming("--threads"):
+            cores = (
+                usable_cores() if arguments.threads is None else THREADS.parse(arguments.threads)
+            )
+        stack.enter_context(CoreLease(cores))
         # Claimed first, so that a report that cannot be written costs no run.
         report = arguments.report and stack.enter_context(_claim_report(graph, arguments))
         with console.progress_bar(label) as progress:

@@ -1,13 +1,12 @@
 """Makes the image that takes a player's screen to the next picture."""
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from streamdither.cores import spread
 from streamdither.frame import Format, Frame, Mask, Plane
 from streamdither.gif.flats import flat_areas, flat_colours, is_artwork
 from streamdither.gif.palette import fitted_palette
@@ -17,8 +16,6 @@ from streamdither.io.write import lzw
 from streamdither.io.write.changes import Slices, box_around
 from streamdither.io.write.gif_blocks import GifImage, exact_data, symbol_bits
 from streamdither.picture.palette import MOST_COLOURS, indexed
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 PRICE_SCALE, QUALITY_TO_DOUBLE_PRICE = 29, 16
 QUALITY_TO_DOUBLE_SIZE = 35  # roughly, on video
@@ -42,9 +39,8 @@ def price_of(quality: float) -> float:
 class GifEncoder:
     """Keeps the screen as a player has it. Every scene must be drafted, but need not be shown."""
 
-    def __init__(self, colours: int, mapper: Mapper = map) -> None:
+    def __init__(self, colours: int) -> None:
         self._colours = min(colours, MOST_COLOURS - 1)  # and one symbol leaves a pixel alone
-        self._mapper = mapper
         self._screen: Pixels | None = None
         self._changed: Mask | bool = False  # tiles, since the last image that was shown
 
@@ -77,7 +73,7 @@ class GifEncoder:
         palette = fitted_palette(patch, free[box], fixed, self._colours)
         patch.forced[:] = np.where(free[box], FREE, len(palette))
         patch.forced[exact] = _symbols(pixels[box][exact], palette)
-        data = _dots(patch, palette, self._mapper)
+        data = _dots(patch, palette)
         colours_of(screen[box])[:] = patch.screen
         return _finished(scene, box, palette, data, screen)
 
@@ -118,12 +114,12 @@ def _patch(scene: Scene, screen: Pixels, box: Slices, price: float) -> Patch:
     return Patch(picture, shown, forced, prices.take(columns, axis=1).take(rows, axis=0))
 
 
-def _dots(patch: Patch, palette: Plane, mapper: Mapper) -> bytes:
+def _dots(patch: Patch, palette: Plane) -> bytes:
     work = np.cumsum(np.count_nonzero(patch.forced == FREE, axis=1))
     count = min(max(work[-1] // (2 * PIXELS_A_BAND) * 2, 1), MOST_BANDS)
     cuts = np.searchsorted(work, work[-1] * np.arange(1, count) / count)
     edges = sorted({0, *cuts, len(work)})
     bands = [Patch._make(part[top:bottom] for part in patch) for top, bottom in pairwise(edges)]
     bits = symbol_bits(palette)
-    codes = mapper(partial(choose_codes, palette=palette, bits=bits, strength=DIFFUSED), bands)
+    codes = spread(partial(choose_codes, palette=palette, bits=bits, strength=DIFFUSED), bands)
     return lzw.pack(np.concatenate(list(codes)), bits)

@@ -1,17 +1,15 @@
 """One pass over a clip, from frames to a file."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
 from streamdither.frame import Frame
-from streamdither.gif.encoder import MOST_BANDS, GifEncoder
+from streamdither.gif.encoder import GifEncoder
 from streamdither.gif.scenes import Scene, scenes
 from streamdither.gif.steering import Steering
-from streamdither.graph.runner import usable_cores
 from streamdither.io.write.gif_blocks import TRAILER, GifImage, blocks, header
 
 
@@ -24,15 +22,12 @@ class GifWriting:
     plays: int
 
     def at_quality(self, frames: Iterable[Frame], quality: float) -> None:
-        with _workers() as pool:
-            encoder = GifEncoder(self.colours, pool.map)
-            drawn = ((encoder.show(encoder.draft(each, quality)), each) for each in scenes(frames))
-            self._write(drawn)
+        encoder = GifEncoder(self.colours)
+        self._write((encoder.show(encoder.draft(each, quality)), each) for each in scenes(frames))
 
     def steered(self, frames: Iterable[Frame], steering: Steering) -> None:
         """The frames must be opaque, as one that is left out could not open its holes."""
-        with _workers() as pool:
-            self._write(steering.images(GifEncoder(self.colours, pool.map), scenes(frames)))
+        self._write(steering.images(GifEncoder(self.colours), scenes(frames)))
 
     def _write(self, drawn: Iterator[tuple[GifImage | None, Scene]]) -> None:
         """An image stays for as long as the scenes after it have none."""
@@ -48,7 +43,3 @@ class GifWriting:
                     held, duration = image, Fraction(0)
                 duration += scene.duration
             file.write(blocks(held, duration, palette) + TRAILER)
-
-
-def _workers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(min(usable_cores(), MOST_BANDS), "gif band")

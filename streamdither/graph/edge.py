@@ -1,38 +1,15 @@
-"""The bounded queue between two nodes, and the turns that nodes take on the cores."""
+"""The bounded queue between two nodes."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from streamdither.cores import resting
+
 
 class Aborted(BaseException):
     """Unwinds a node's thread when the run has failed elsewhere. No node should catch it."""
-
-
-class CoreLease:
-    """A node's hold on one of the cores, which it keeps for as long as it has work.
-
-    With more busy threads than cores, they would evict each other's data from the caches, and
-    queue for the interpreter after every kernel. Without `cores` the node works when it likes.
-    """
-
-    def __init__(self, cores: threading.Semaphore | None = None) -> None:
-        self._cores = cores
-
-    def __enter__(self) -> None:
-        if self._cores:
-            self._cores.acquire()
-
-    def __exit__(self, *_: object) -> None:
-        if self._cores:
-            self._cores.release()
-
-    def rest_until(self, is_ready: Callable[[], object], changed: threading.Condition) -> None:
-        self.__exit__()
-        with changed:
-            changed.wait_for(is_ready)
-        self.__enter__()
 
 
 class Edge(Iterator[Any]):
@@ -41,12 +18,9 @@ class Edge(Iterator[Any]):
     The edges into one node share `changed`, so that a third thread can watch them all at once.
     """
 
-    def __init__(
-        self, capacity: int, changed: threading.Condition, writer: CoreLease, reader: CoreLease
-    ) -> None:
+    def __init__(self, capacity: int, changed: threading.Condition) -> None:
         self.taken = 0
         self._capacity, self._changed = capacity, changed
-        self._writer, self._reader = writer, reader
         self._items: deque[Any] = deque()
         self._awaited = False
         self._closed = False
@@ -64,7 +38,7 @@ class Edge(Iterator[Any]):
     def put(self, item: object) -> bool:
         """Wait for room. False if the reader has left."""
         if not self._can_put():
-            self._writer.rest_until(self._can_put, self._changed)
+            self._rest_until(self._can_put)
         with self._changed:
             if self._aborted:
                 raise Aborted
@@ -78,7 +52,7 @@ class Edge(Iterator[Any]):
             with self._changed:
                 self._awaited = True
                 self._changed.notify_all()
-            self._reader.rest_until(self._can_take, self._changed)
+            self._rest_until(self._can_take)
         with self._changed:
             self._awaited = False
             if self._aborted:
@@ -98,6 +72,10 @@ class Edge(Iterator[Any]):
     def abort(self) -> None:
         self._aborted = True
         self.close()
+
+    def _rest_until(self, is_ready: Callable[[], bool]) -> None:
+        with resting(), self._changed:
+            self._changed.wait_for(is_ready)
 
     def _can_put(self) -> bool:
         return len(self._items) < self._capacity or self._closed

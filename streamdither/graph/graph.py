@@ -9,13 +9,15 @@ from streamdither.errors import StreamditherError, blaming, unknown
 from streamdither.files import find_file
 from streamdither.graph.addresses import addressed
 from streamdither.graph.node import Node
-from streamdither.graph.options import Option
+from streamdither.graph.options import Option, integer
 from streamdither.graph.pipeline_file import free_name, names_in, read_pipeline
 from streamdither.graph.registry import find_node, own_nodes
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import Declaration, wire
 from streamdither.limits import MAX_NODES
 from streamdither.textfile import fold
+
+THREADS = integer(None, "the most threads that work at once", least=1, most=1024)
 
 
 @dataclass
@@ -90,9 +92,14 @@ class Graph:
             raise unknown("node", name, self.nodes)
         return self.nodes[name]
 
-    def run(self, progress: Progress | None = None) -> Result:
-        """Check the graph, then run it to its end. `progress` gets frames done and expected."""
-        return run_steps(wire(self.nodes), progress)
+    def run(self, progress: Progress | None = None, *, threads: int | None = None) -> Result:
+        """Check the graph, then run it to its end. `progress` gets frames done and expected.
+
+        At most `threads` of ours work at once; by default, one for each core.
+        """
+        with blaming("threads"):
+            cores = None if threads is None else THREADS.parse(threads)
+        return run_steps(wire(self.nodes), progress, cores)
 
     def targets(self, option: str) -> list[tuple[Declaration, Option[Any]]]:
         """The nodes and options that `node.option`, or a flag, stands for."""

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+from streamdither.cores import spread
 from streamdither.errors import StreamditherError, unknown
 from streamdither.files import is_on_disk
 from streamdither.frame import Clip, Format, Needs
+from streamdither.graph.bands import in_bands
 from streamdither.graph.options import Option
 from streamdither.textfile import fold
 
@@ -46,6 +48,12 @@ class Node:
     waits: bool = False
     # What the nodes after it ask for. It is set before `open`.
     output_needs: Needs = Needs()
+    # Whether `process` keeps nothing between frames, so that it may work on several at once.
+    independent_frames: bool = False
+    # How many frames it works on at once. It is set after `open`.
+    frames_at_once: int = 1
+    # If a row of its output depends only on the rows this near, `process` gets bands of a frame.
+    row_margin: int | None = None
     # Whether it may start afresh anywhere in a clip, so that the clip can be done in chunks.
     chunkable: ClassVar[bool] = False
     # For a source or a sink: the addresses that it stands in for, as a regular expression whose
@@ -105,13 +113,13 @@ class Node:
 
     def run(self, *streams: Any, **_: Any) -> Iterator[Any]:
         """Yield the outputs. Sources define this, and so do nodes that hold items back."""
-        while True:
-            items = [next(stream, None) for stream in streams]
-            if all(item is None for item in items):
-                return
-            if any(item is None for item in items):
-                raise StreamditherError("its inputs differ in length")
-            yield self.process(*items)
+
+        def work(items: list[Any]) -> Any:
+            if self.row_margin is None:
+                return self.process(*items)
+            return in_bands(self.process, items, self.row_margin)
+
+        return spread(work, _in_step(streams), self.frames_at_once)
 
     def process(self, *items: Any, **_: Any) -> Any:
         """From one item of each input make the output, a tuple for several, or None for none."""
@@ -130,3 +138,13 @@ class Node:
     def report(self) -> dict[str, Any]:
         """Figures on the finished run, fit for JSON."""
         return {}
+
+
+def _in_step(streams: tuple[Iterator[Any], ...]) -> Iterator[list[Any]]:
+    while True:
+        items = [next(stream, None) for stream in streams]
+        if all(item is None for item in items):
+            return
+        if any(item is None for item in items):
+            raise StreamditherError("its inputs differ in length")
+        yield items

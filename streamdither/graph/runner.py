@@ -1,17 +1,17 @@
 """Runs a wired graph: a thread for each node, and a bounded queue for each connection."""
 
-import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from streamdither.cores import ITEMS_A_THREAD, CoreLease, usable_cores
 from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Clip
 from streamdither.graph.closing import closing_all
-from streamdither.graph.edge import Aborted, CoreLease, Edge
+from streamdither.graph.edge import Aborted, Edge
 from streamdither.graph.wiring import Outlet, Step
 
 Progress = Callable[[int, int | None], None]
@@ -19,6 +19,7 @@ Progress = Callable[[int, int | None], None]
 # A node is quickest when it does several frames in a row, so queues are as deep as memory allows.
 SHALLOWEST_QUEUE, DEEPEST_QUEUE = 2, 6
 QUEUED_PIXELS = 150_000_000  # for a whole graph
+SPREAD_PIXELS = 100_000_000  # in the frames that one independent node has in hand
 LIVE_QUEUE_DEPTH = 1  # every frame that waits is delay
 TICK = 0.1  # seconds between reports of progress
 PATIENCE = 0.4  # seconds that a failed run waits for threads that are deep in native code
@@ -31,19 +32,16 @@ class Result:
     frames: int
     seconds: float
     reports: dict[str, dict[str, Any]]  # by node name, for nodes that report
-    node_seconds: dict[str, float]  # processor time on each node's own thread
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    node_seconds: dict[str, float]  # processor time of each node, without its codec's threads
 
 
 def run_steps(
     steps: list[Step], progress: Progress | None = None, cores: int | None = None
 ) -> Result:
     started = time.perf_counter()
-    run = _Execution(cores or usable_cores(), QUEUED_PIXELS // len(steps))
-    with closing_all() as closers:
+    cores = cores or usable_cores()
+    run = _Execution(cores, QUEUED_PIXELS // len(steps))
+    with CoreLease(cores), closing_all() as closers:
         closers.append(run.close)
         for step in steps:
             run.open(step)
@@ -70,7 +68,7 @@ class _Worker(threading.Thread):
         self.upstream: set[_Worker] = set()
         self.paced_by: list[_Worker] = []  # for a live source: the nodes after it, in order
         self.inputs_changed = threading.Condition()
-        self.turn = CoreLease()
+        self.turn = CoreLease(usable_cores())
         self.seconds = 0.0
         self.finished = threading.Event()  # a join that Ctrl-C interrupts can lose the thread
         self._fail, self._go = fail, go
@@ -87,12 +85,20 @@ class _Worker(threading.Thread):
         finally:
             for edge in (*self.inputs, *(edge for port in self.outputs for edge in port)):
                 edge.close()
-            self.seconds = time.thread_time()
+            self.seconds = time.thread_time() + self.turn.lent_seconds
             self.finished.set()
 
     def _pump(self) -> None:
+        items = self.step.node.run(*self.inputs)
+        try:
+            self._pass_on(items)
+        finally:
+            if isinstance(items, Generator):
+                items.close()  # now, so that no thread works for the node once it is closed
+
+    def _pass_on(self, results: Iterator[Any]) -> None:
         node = self.step.node
-        for made in node.run(*self.inputs):
+        for made in results:
             if self.outputs:
                 items = made if len(self.outputs) > 1 else (made,)
                 ports = zip(items, self.outputs, strict=True)
@@ -129,7 +135,8 @@ class _Worker(threading.Thread):
 class _Execution:
     def __init__(self, cores: int, pixels_a_queue: int) -> None:
         self.workers: list[_Worker] = []
-        self._cores, self._pixels_a_queue = threading.Semaphore(cores), pixels_a_queue
+        self._cores, self._turns = cores, threading.Semaphore(cores)
+        self._pixels_a_queue = pixels_a_queue
         self._clips: dict[Outlet, Clip] = {}
         self._ending = threading.Event()
         self._go = threading.Event()  # no frame moves before Ctrl-C can be answered
@@ -154,8 +161,16 @@ class _Execution:
                 raise TypeError(f"{step.name}: open() must describe its output")
             self._clips[Outlet(step.name, index)] = clip
         if not (step.node.waits or self._is_live()):
-            worker.turn = CoreLease(self._cores)
+            worker.turn = CoreLease(self._cores, self._turns)
+        step.node.frames_at_once = self._threads_for(step)
         self._connect(worker)
+
+    def _threads_for(self, step: Step) -> int:
+        """A live frame must not wait for the ones after it, so it is worked on alone."""
+        if not step.feeds or not step.node.independent_frames or self._is_live():
+            return 1
+        pixels = max(self._clips[each].width * self._clips[each].height for each, _ in step.feeds)
+        return max(min(self._cores, SPREAD_PIXELS // (ITEMS_A_THREAD * pixels)), 1)
 
     def _is_live(self) -> bool:
         return any(clip.live for clip in self._clips.values())
@@ -164,7 +179,9 @@ class _Execution:
         by_name = {each.step.name: each for each in self.workers}
         outlets = [outlet for outlet, _ in worker.step.feeds]
         slowest = max((by_name[outlet.node].lag for outlet in outlets), default=0)
-        worker.lag = slowest + worker.step.node.holds
+        threads = worker.step.node.frames_at_once
+        in_hand = ITEMS_A_THREAD * threads if threads > 1 else 0
+        worker.lag = slowest + worker.step.node.holds + in_hand
         for outlet in outlets:
             feeder = by_name[outlet.node]
             if self._clips[outlet].live:
@@ -172,7 +189,7 @@ class _Execution:
                 room = LIVE_QUEUE_DEPTH + (slowest if len(outlets) > 1 else 0)
             else:
                 room = self._depth(self._clips[outlet]) + slowest - feeder.lag
-            edge = Edge(room, worker.inputs_changed, feeder.turn, worker.turn)
+            edge = Edge(room, worker.inputs_changed)
             worker.inputs.append(edge)
             feeder.outputs[outlet.port].append(edge)
             worker.upstream |= {feeder, *feeder.upstream}

@@ -43,9 +43,13 @@ class ErrorDiffuser:
         dots = diffuse_to_palette(picture, table, self.matrix, self.settings.serpentine, previous)
         return self._remember(picture, dots)
 
-    def _remember(self, picture: Plane, dots: Plane) -> Plane:
+    @property
+    def remembers_frames(self) -> bool:
         # An embedded copy is never looked at, and leaning would only make it less exact.
-        if self.settings.steady and self.settings.channels != "planes":
+        return self.settings.steady and self.settings.channels != "planes"
+
+    def _remember(self, picture: Plane, dots: Plane) -> Plane:
+        if self.remembers_frames:
             self.last = picture, dots
         return dots
 
@@ -62,6 +66,11 @@ class OrderedDitherer:
     settings: HalftoneSettings
     mask: masks.ThresholdMask | None  # None for random thresholds
     patterns: PatternDitherer | None = field(default=None, init=False)
+
+    @property
+    def remembers_frames(self) -> bool:
+        """A palette's patterns are worked out as their colours come."""
+        return bool(self.settings.colors or self.settings.palette is not None)
 
     def to_levels(self, picture: Plane, levels: LevelTable, number: int) -> Plane:
         cut, mask = cut_of(self.settings.threshold), self._mask(picture, number)

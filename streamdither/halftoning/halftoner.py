@@ -49,6 +49,10 @@ class Halftoner:
         return self._to_palette and self._palette is None
 
     @property
+    def remembers_frames(self) -> bool:
+        return any(ditherer.remembers_frames for ditherer in self._ditherers)
+
+    @property
     def halftoning(self) -> Halftoning:
         levels = self._settings.colors or self._settings.levels
         plain = Halftoning(self._method, levels, self._settings.dot_size)

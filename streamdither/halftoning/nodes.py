@@ -113,6 +113,7 @@ class Halftone(Node):
         if self.output_needs.opaque:
             clip = replace(clip, has_alpha=False)
         self._clip, self._has_warned = clip, False
+        self.independent_frames = not self._halftoner.remembers_frames
         if self.colors and clip.sample and not clip.still:
             count = EVERY_FRAME if self.colors > SMALL_PALETTE else _samples_for(clip)
             self._halftoner.choose_palette(map(self._as_seen, clip.sample(count)), clip)
@@ -133,7 +134,7 @@ class Halftone(Node):
             self._halftoner.choose_palette(map(self._as_seen, first), self._clip)
         while first:
             yield self.process(first.pop(0))
-        yield from map(self.process, frames)
+        yield from super().run(frames)
 
     def process(self, frame: Frame) -> Frame:
         dithered = self._halftoner.dither(self._as_seen(frame))

@@ -1,8 +1,8 @@
 """Chooses where tasks run."""
 
+from streamdither.cores import usable_cores
 from streamdither.errors import StreamditherError
 from streamdither.graph import options
-from streamdither.graph.runner import usable_cores
 from streamdither.parallel.executor import Executor
 
 JOBS = options.integer(1, "worker processes", least=1, most=1024)

@@ -47,6 +47,7 @@ class _Filter(Node):
     def _changing(self, clip: Clip, change: Callable[[Frame], Frame]) -> Clip:
         """Add a step, whose result `clip` describes."""
         self._changes += (change,)
+        self.independent_frames = True
         if (sample := clip.sample) is None:
             return clip
         return replace(clip, sample=lambda count: map(change, sample(count)))
@@ -229,7 +230,9 @@ class Adjust(_Filter):
             return clip
         halftoning = clip.halftoning if clip.format is Format.INDEXED else None
         bending = partial(self._within_bars, self._curve_for(clip))
-        return self._changing(replace(clip, halftoning=halftoning), bending)
+        clip = self._changing(replace(clip, halftoning=halftoning), bending)
+        self.independent_frames = bool(clip.sample or not self.auto_contrast)
+        return clip
 
     def _curve_for(self, clip: Clip) -> Callable[[Frame], Frame]:
         from streamdither.picture.geometry import crop

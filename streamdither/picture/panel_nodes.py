@@ -30,6 +30,7 @@ class Panels(Node):
         from streamdither.picture.panels import PanelGrid
 
         width, height = max(clip.width for clip in clips), max(clip.height for clip in clips)
+        self.independent_frames = True
         self._grid = PanelGrid(labels, width, height, clips[0].colour)
         return replace(
             clips[0],

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 from streamdither import Format, Frame
+from streamdither.cores import CoreLease
 from streamdither.gif.encoder import GifEncoder
 from streamdither.gif.scenes import colours_of, scenes
 from streamdither.gif.trellis import FREE, Patch, choose_codes
@@ -119,9 +120,9 @@ def test_a_small_bright_marker_keeps_its_hue(run, shown, photo, pipeline, colour
     assert np.abs(shown()[0, 100:104, 100:104].mean(axis=(0, 1)) - (255, 0, 0)).max() < 40
 
 
-def test_the_number_of_cores_changes_nothing(run, photo, monkeypatch):
+def test_the_number_of_cores_changes_nothing(run, photo):
     frames = [np.tile(photo, (2, 2, 1))[step : step + 250] for step in range(2)]
     for cores in (1, 3):
-        monkeypatch.setattr("streamdither.gif.writing.usable_cores", lambda cores=cores: cores)
-        run(frames, f"{cores}.gif")
+        with CoreLease(cores):
+            run(frames, f"{cores}.gif")
     assert Path("1.gif").read_bytes() == Path("3.gif").read_bytes()

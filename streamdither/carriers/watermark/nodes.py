@@ -45,6 +45,7 @@ class Embed(Node):
     """Hide a small halftoned copy of each picture in it, as a watermark."""
 
     name = "embed"
+    independent_frames = True
     inputs = (Port(), Port("copy", formats=CONTINUOUS_FORMATS))
     carrier = options.choice(
         "pixels", "`pixels` needs a lossless link; `spread` survives JPEG", among=CARRIERS
@@ -90,10 +91,14 @@ class Embed(Node):
             )
         return Header(shrink_between(picture, copy), copy.halftoning, has_colour)
 
+    def run(self, pictures: Iterator[Frame], copies: Iterator[Frame]) -> Iterator[Frame]:
+        for frame in super().run(pictures, copies):
+            self._frames += 1
+            yield frame
+
     def process(self, picture: Frame, copy: Frame) -> Frame:
         from streamdither.picture.convert import convert
 
-        self._frames += 1
         picture = convert(picture, self._format)
         return replace(self._carrier.embed(picture, copy, self._header), halftoning=None)
 

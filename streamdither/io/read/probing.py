@@ -13,6 +13,7 @@ from av.stream import Disposition
 from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
+from streamdither.cores import usable_cores
 from streamdither.errors import StreamditherError
 from streamdither.io.ffmpeg import (
     fraction,
@@ -24,6 +25,7 @@ Packet = Any  # av.Packet, whose type parameter differs between releases
 
 PROBE_PACKETS, PROBE_BYTES = 48, 2**23
 UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header
+MOST_DECODER_THREADS = 16
 ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own skip WebM's alpha
 TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these as ANSI art
 
@@ -54,6 +56,8 @@ def decoder_for(stream: VideoStream) -> VideoCodecContext:
             decoder = other
     # Frame threads are the faster kind, and with slice threads FFmpeg conceals no damage.
     decoder.thread_type = "AUTO"
+    cores = usable_cores()  # FFmpeg's own rule, but for the cores that this run may take
+    decoder.thread_count = min(cores + (cores > 1), MOST_DECODER_THREADS)
     return decoder
 
 

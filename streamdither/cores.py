@@ -1,0 +1,104 @@
+"""Shares the cores among a run's threads, and spreads a piece of work over them."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+ITEMS_A_THREAD = 2  # so that no thread idles while the oldest item is still being worked on
+
+
+class CoreLease:
+    """A thread's hold on one of `cores`, which it keeps for as long as it has work.
+
+    With more busy threads than cores, they would evict each other's data from the caches, and
+    queue for the interpreter after every kernel. Without `turns` the thread works when it likes.
+    """
+
+    def __init__(self, cores: int, turns: threading.Semaphore | None = None) -> None:
+        self.cores, self.turns = cores, turns
+        self.lent_seconds = 0.0  # that other threads have worked for it
+
+    def __enter__(self) -> None:
+        if self.turns:
+            self.turns.acquire()
+        self._outer, _this_thread.lease = _this_thread.lease, self
+
+    def __exit__(self, *_: object) -> None:
+        _this_thread.lease = self._outer
+        if self.turns:
+            self.turns.release()
+
+
+class _ThisThread(threading.local):
+    lease: CoreLease | None = None
+
+
+_this_thread = _ThisThread()
+
+
+def usable_cores() -> int:
+    """The machine's, or as many as the run that this thread belongs to may take."""
+    if _this_thread.lease:
+        return _this_thread.lease.cores
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def resting() -> Iterator[None]:
+    """Let another thread have this one's core while it waits."""
+    turns = _this_thread.lease and _this_thread.lease.turns
+    if turns:
+        turns.release()
+    try:
+        yield
+    finally:
+        if turns:
+            turns.acquire()
+
+
+def spread(
+    work: Callable[[Item], Outcome], items: Iterable[Item], most_threads: int | None = None
+) -> Iterator[Outcome]:
+    """Like `map`, with several items in hand at once. A fault is raised in its item's turn."""
+    owner = _this_thread.lease or CoreLease(usable_cores())
+    threads, items = min(owner.cores, most_threads or owner.cores), iter(items)
+    first = list(islice(items, 2)) if threads > 1 else []
+    if len(first) < 2:
+        yield from (work(item) for item in chain(first, items))  # `map` would hide a StopIteration
+        return
+
+    def leased(item: Item) -> tuple[Outcome, float]:
+        lease, started = CoreLease(owner.cores, owner.turns), time.thread_time()
+        with lease:
+            return work(item), time.thread_time() - started + lease.lent_seconds
+
+    def awaited(future: "Future[tuple[Outcome, float]]") -> Outcome:
+        if not future.done():
+            with resting():
+                future.exception()
+        outcome, seconds = future.result()
+        owner.lent_seconds += seconds
+        return outcome
+
+    pool = ThreadPoolExecutor(threads, threading.current_thread().name)
+    try:
+        pending = deque(pool.submit(leased, item) for item in first)
+        first.clear()
+        for item in items:
+            pending.append(pool.submit(leased, item))
+            while pending and (len(pending) >= ITEMS_A_THREAD * threads or pending[0].done()):
+                yield awaited(pending.popleft())
+        while pending:
+            yield awaited(pending.popleft())
+    finally:
+        with resting():
+            pool.shutdown(cancel_futures=True)
