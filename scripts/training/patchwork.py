@@ -29,14 +29,14 @@ SCENE_SIDE = 56  # of the sample that palettes are chosen from
 
 # Each way to dither: its share, and the shares of it that are grey, drawn, video and mishandled.
 KINDS = {
-    palette_diffusion: (23, 0.04, 0.1, 0.25, 0.32),
+    palette_diffusion: (25, 0.04, 0.1, 0.25, 0.38),
     palette_mask: (11, 0.03, 0.1, 0.25, 0.17),
     level_diffusion: (19, 0.8, 0.08, 0.08, 0.62),
     level_mask: (14, 0.35, 0.08, 0.08, 0.25),
     swscale: (10, 0, 0.05, 0.6, 0.55),
-    scan: (13, 0.5, 0.15, 0, 0.2),
-    screentone: (3, 1, 0.75, 0, 0.4),
-    None: (19, 0.2, 0.42, 0.08, 0.3),
+    scan: (15, 0.5, 0.15, 0, 0.2),
+    screentone: (10, 1, 0.8, 0, 0.25),
+    None: (21, 0.2, 0.46, 0.08, 0.3),
 }
 PATCHED_SHARE = 0.22
 MINIATURE_SHARE = 0.25

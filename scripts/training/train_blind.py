@@ -40,6 +40,7 @@ POOL = 1500  # recent examples that crops are cut from
 STEPS_PER_EXAMPLE = 2
 FIRST_EXAMPLES = 400
 LEARNING_RATES = {"blind": 1e-3, "blind-fast": 2.5e-3}
+REFINING_RATE = 0.7  # as a share of those
 LEAST_ERROR = 1.0  # in squared grey levels; a result that is nearer is hardly better
 MASK_WEIGHT = 0.3
 STEPS_PER_CHECK = 1000
@@ -160,7 +161,7 @@ def train_blind(
     learners = {
         name: Learner(
             imported(name) if refine else BlindNetwork(levels),
-            LEARNING_RATES[name],
+            LEARNING_RATES[name] * (REFINING_RATE if refine else 1),
             steps,
             checkpoints / f"{name}.pt",
         )

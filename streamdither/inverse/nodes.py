@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamdither.cores import spread
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Format, Frame
 from streamdither.graph import options
@@ -78,7 +79,7 @@ class InverseHalftone(Node):
     def open(self, clip: Clip) -> Clip:
         from streamdither.inverse.restorer import PlaneRestorer
 
-        self._restorer = by_plane = PlaneRestorer(
+        self._restorer = self._by_plane = PlaneRestorer(
             "auto" if self.method in BLIND else self.method,
             self._method_settings(),
             still=clip.still,
@@ -89,18 +90,32 @@ class InverseHalftone(Node):
         if self.method in ("auto", *BLIND):
             from streamdither.inverse.automatic import BlindRestorer
 
-            self._restorer = BlindRestorer(self.method, clip, by_plane)
+            self._restorer = BlindRestorer(self.method, clip, self._by_plane)
+        self.independent_frames = self._restorer is self._by_plane
         format = Format.RGB if clip.format is Format.INDEXED else clip.format
         return replace(clip, format=format, halftoning=None, fragile=None)
 
-    def process(self, frame: Frame) -> Frame:
-        from streamdither.picture.convert import convert
+    def run(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        if self.frames_at_once == 1:
+            yield from super().run(frames)
+            return
+        # Only the method itself, which is nearly all of the work, is free of earlier frames.
+        restorer = self._by_plane
+        examined = (
+            (frame, restorer.examined(frame) if _is_wanted(frame) else [])
+            for frame in map(_unindexed, frames)
+        )
+        worked = spread(lambda job: (*job, restorer.tones(*job)), examined, self.frames_at_once)
+        for frame, planes, tones in worked:
+            yield self._weakened(frame, restorer.finished(frame, planes, tones))
 
-        if frame.format is Format.INDEXED:
-            frame = convert(frame, Format.RGB)
-        if frame.wanted is not None and not frame.wanted.blocks.any():
+    def process(self, frame: Frame) -> Frame:
+        frame = _unindexed(frame)
+        if not _is_wanted(frame):
             return replace(frame, halftoning=None)
-        result = self._restorer.restore(frame)
+        return self._weakened(frame, self._restorer.restore(frame))
+
+    def _weakened(self, frame: Frame, result: Frame) -> Frame:
         if self.strength == 1:
             return result
         planes = [
@@ -127,6 +142,16 @@ class InverseHalftone(Node):
                     f" leave it out, or choose {takers[-1]}"
                 )
         return settings
+
+
+def _unindexed(frame: Frame) -> Frame:
+    from streamdither.picture.convert import convert
+
+    return convert(frame, Format.RGB) if frame.format is Format.INDEXED else frame
+
+
+def _is_wanted(frame: Frame) -> bool:
+    return frame.wanted is None or bool(frame.wanted.blocks.any())
 
 
 class DitherMask(Sink):

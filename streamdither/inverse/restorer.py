@@ -2,8 +2,9 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,16 @@ log = logging.getLogger(__name__)
 NEUTRAL_SPREAD = 4  # chroma that varies no more than this holds coding noise, not dots
 
 
+class ExaminedPlane(NamedTuple):
+    number: int
+    finding: Finding
+    method: str
+    lost: Mask | None
+
+
 class PlaneRestorer:
+    """`examined` and `finished` must see a clip's frames in order. `tones` may take any, at once."""
+
     def __init__(
         self,
         method: str,
@@ -40,7 +50,11 @@ class PlaneRestorer:
         self.method_used: str | None = None
 
     def restore(self, frame: Frame) -> Frame:
-        planes = list(frame.planes)
+        planes = self.examined(frame)
+        return self.finished(frame, planes, self.tones(frame, planes))
+
+    def examined(self, frame: Frame) -> list[ExaminedPlane]:
+        planes = []
         for number, samples in enumerate(frame.planes):
             lost = lost_dots(frame, number)
             if lost is not None:
@@ -51,8 +65,20 @@ class PlaneRestorer:
             method = self._choose(finding)
             if number == 0:
                 self._note(frame, finding, method)
-            planes[number] = self._restored(frame, number, finding, method, lost)
-        return replace(frame, planes=tuple(planes), halftoning=None)
+            planes.append(ExaminedPlane(number, finding, method, lost))
+        return planes
+
+    def tones(self, frame: Frame, planes: list[ExaminedPlane]) -> list[list[Plane]]:
+        """For each channel of each plane."""
+        return [list(self._tones_of(frame, plane)) for plane in planes]
+
+    def finished(
+        self, frame: Frame, planes: list[ExaminedPlane], tones: list[list[Plane]]
+    ) -> Frame:
+        results = list(frame.planes)
+        for plane, channels in zip(planes, tones, strict=True):
+            results[plane.number] = self._finished_plane(frame, plane, channels)
+        return replace(frame, planes=tuple(results), halftoning=None)
 
     def _examine(self, frame: Frame, number: int, samples: Plane) -> Finding:
         told = frame.halftoning if samples.ndim == 2 and not self.linear else None
@@ -75,32 +101,33 @@ class PlaneRestorer:
         place = "" if self._still else f" in frame {frame.number}"
         log.info("found %s%s; undithering with %s", finding.description, place, method)
 
-    def _restored(
-        self, frame: Frame, number: int, finding: Finding, method: str, lost: Mask | None
-    ) -> Plane:
-        samples, grid = frame.planes[number], finding.grid
+    def _tones_of(self, frame: Frame, plane: ExaminedPlane) -> Iterator[Plane]:
+        number, finding, method, lost = plane
         wanted = None
-        if frame.wanted is not None and grid is None:
-            wanted = frame.wanted.pixels(samples.shape, frame.subsampling(number))
-        if lost is not None and grid is not None:
-            lost = grid.shrunk(lost)
-        parts = []
-        for index, (channel, halftone) in enumerate(
-            zip(finding.channels, finding.halftones, strict=True)
-        ):
+        if frame.wanted is not None and finding.grid is None:
+            wanted = frame.wanted.pixels(frame.planes[number].shape, frame.subsampling(number))
+        if lost is not None and finding.grid is not None:
+            lost = finding.grid.shrunk(lost)
+        for halftone in finding.halftones:
             tones = halftone.dots
             if halftone.step:
                 whole = halftone if lost is None else patched(halftone, lost)
                 tones = self._run(method, whole, finding, wanted)
                 if self.reach is not None:
                     tones = within(tones, whole.dots, round(self.reach * whole.step))
-                if self.steady and frame.wanted is None:
-                    tones = self._steadiers[number, index].steadied(tones, halftone.step)
-            parts.append(channel.restored(tones, self.linear))
+            yield tones
+
+    def _finished_plane(self, frame: Frame, plane: ExaminedPlane, channels: list[Plane]) -> Plane:
+        finding, parts = plane.finding, []
+        for index, tones in enumerate(channels):
+            step = finding.halftones[index].step
+            if step and self.steady and frame.wanted is None:
+                tones = self._steadiers[plane.number, index].steadied(tones, step)
+            parts.append(finding.channels[index].restored(tones, self.linear))
         result = parts[0] if len(parts) == 1 else np.dstack(parts)
-        if grid is not None:
-            result = grid.enlarged(result)
-        return result if result.ndim == samples.ndim else np.dstack([result] * 3)
+        if finding.grid is not None:
+            result = finding.grid.enlarged(result)
+        return result if result.ndim == frame.planes[plane.number].ndim else np.dstack([result] * 3)
 
     def _run(
         self, method: str, halftone: KnownDither, finding: Finding, wanted: Mask | None

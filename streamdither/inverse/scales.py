@@ -10,7 +10,11 @@ from streamdither.frame import Plane
 from streamdither.inverse.detection.dot_grid import DotGrid, find_grid
 from streamdither.inverse.published.screen_peaks import mean_power
 
-COARSEST_PITCH, BEST_PITCH = 7.5, 5.5  # pixels between dots
+# Pixels between dots: the most that the networks cope with, and what they are best at.
+SCREEN_PITCHES, DIFFUSION_PITCHES = (7.5, 5.5), (3.7, 2.0)
+# A screen has most of its band's power in a fiftieth of the bins. Error diffusion has a tenth there.
+PEAK_BINS, LEAST_PEAK_SHARE = 1 / 50, 0.35
+MOST_FINE_POWER = 0.25  # an octave above the band of dots that were enlarged smoothly
 LONGEST_PITCH = 48
 BANDS_PER_OCTAVE = 4
 LEAST_PROMINENCE = 2.5  # of a pattern's band over the octave below, where a photograph has as much
@@ -58,6 +62,7 @@ class CoarsePattern:
     """A screen, or dots that were enlarged smoothly."""
 
     pitch: float
+    best_pitch: float
     size: tuple[int, int]
 
     @property
@@ -65,7 +70,7 @@ class CoarsePattern:
         return f", its dots about {self.pitch:.0f} pixels apart"
 
     def shrunk(self, picture: Plane) -> Plane:
-        width, height = (round(side * BEST_PITCH / self.pitch) for side in self.size)
+        width, height = (round(side * self.best_pitch / self.pitch) for side in self.size)
         return np.array(Image.fromarray(picture).resize((width, height), Image.Resampling.LANCZOS))
 
     def enlarged(self, tones: Plane, weights: Plane, picture: Plane) -> tuple[Plane, Plane]:
@@ -104,9 +109,19 @@ def coarse_pattern(picture: Plane) -> CoarsePattern | None:
     band = int(energies[: last + 1].argmax())
     below = energies[band + BANDS_PER_OCTAVE // 2 + 1 :][:BANDS_PER_OCTAVE].mean()
     pitch = 2 ** (band / BANDS_PER_OCTAVE)
-    if pitch <= COARSEST_PITCH or energies[band] <= LEAST_PROMINENCE * below:
+    if pitch <= DIFFUSION_PITCHES[0] or energies[band] <= LEAST_PROMINENCE * below:
         return None
     own = np.abs(bands - band) <= 1
+    is_smooth = energies[band - BANDS_PER_OCTAVE] < MOST_FINE_POWER * energies[band]
+    is_diffused = is_smooth and not _has_peaks(power[own])
+    coarsest, best = DIFFUSION_PITCHES if is_diffused else SCREEN_PITCHES
+    if pitch <= coarsest:
+        return None
     # Doubled angles cancel where waves cross or run every way, but not in blinds or lines of text.
     lean = abs(np.average((waves[own] / frequencies[own]) ** 2, weights=power[own]))
-    return None if lean > MOST_LEAN else CoarsePattern(pitch, (width, height))
+    return None if lean > MOST_LEAN else CoarsePattern(pitch, best, (width, height))
+
+
+def _has_peaks(powers: np.ndarray) -> bool:
+    strongest = np.sort(powers)[-round(PEAK_BINS * len(powers)) - 1 :]
+    return bool(strongest.sum() > LEAST_PEAK_SHARE * powers.sum())

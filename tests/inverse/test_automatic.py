@@ -10,6 +10,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 from streamdither import Clip, Format, Frame, halftone, inverse_halftone
+from streamdither.cores import CoreLease
 from streamdither.inverse.gaussian import gaussian
 from streamdither.inverse.history import History
 from streamdither.inverse.learned import blind as tiles
@@ -235,11 +236,11 @@ def test_tiles_leave_no_seams_and_cores_change_nothing(rgb, network, monkeypatch
     )
     tiled = tiles.blind(dots, None, network).tones
     assert psnr(whole, tiled) > 55
-    monkeypatch.setattr(tiles, "usable_cores", lambda: 1)
-    assert np.array_equal(tiles.blind(dots, None, network).tones, tiled)
+    with CoreLease(1):
+        assert np.array_equal(tiles.blind(dots, None, network).tones, tiled)
 
 
-def test_the_networks_memory_does_not_grow_with_the_page(monkeypatch):
+def test_the_networks_memory_does_not_grow_with_the_page():
     def peak(height):
         page = np.zeros((height, 64, 3), np.uint8)
         tracemalloc.start()
@@ -248,6 +249,6 @@ def test_the_networks_memory_does_not_grow_with_the_page(monkeypatch):
         tracemalloc.stop()
         return most - page.size * 4 // 3
 
-    monkeypatch.setattr(tiles, "usable_cores", lambda: 1)
-    peak(8)
-    assert peak(4096) < 1.2 * peak(1024)
+    with CoreLease(1):
+        peak(8)
+        assert peak(4096) < 1.2 * peak(1024)

@@ -4,14 +4,13 @@ It works in tiles that overlap, so memory is bounded and every core has work. Th
 on the picture's size alone.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from streamdither.cores import spread
 from streamdither.frame import Plane
-from streamdither.graph.runner import usable_cores
 from streamdither.inverse.learned.unet import COARSEST_CELL, infer
 
 
@@ -22,6 +21,7 @@ class Tiling(NamedTuple):
 
 
 TILINGS = {"blind": Tiling(512, 512, 40), "blind-fast": Tiling(256, 704, 16)}
+RIM = 8  # mirrored pixels around the picture, since the network is weak at a tile's very edge
 MOST_THREADS = 8  # each holds a tile's features
 
 
@@ -37,19 +37,20 @@ def blind(picture: Plane, history: Plane | None = None, network: str = "blind") 
     estimate = BlindEstimate(np.empty_like(picture), np.empty((height, width), np.uint8))
 
     def work(place: tuple[slice, slice]) -> None:
-        top, left = (max(part.start - tiling.overlap, 0) for part in place)
-        around = np.s_[top : place[0].stop + tiling.overlap, left : place[1].stop + tiling.overlap]
-        earlier = None if history is None else _whole_cells(history[around])
-        parts = infer(network, _whole_cells(picture[around]), earlier)
+        top, left = (max(part.start - tiling.overlap, -RIM) for part in place)
+        earlier = None if history is None else _tile(history, place, tiling.overlap)
+        parts = infer(network, _tile(picture, place, tiling.overlap), earlier)
         for whole, part in zip(estimate, parts, strict=True):
             own = whole[place]
             own[...] = part[place[0].start - top :, place[1].start - left :][
                 : len(own), : own.shape[1]
             ]
 
-    places = list(product(_spans(height, tiling.rows), _spans(width, tiling.columns)))
-    with ThreadPoolExecutor(min(usable_cores(), MOST_THREADS)) as pool:
-        list(pool.map(work, places))
+    rows, columns = _spans(height, tiling.rows), _spans(width, tiling.columns)
+    if history is not None and len(rows) == len(columns) == 1 and width >= 8 * tiling.overlap:
+        columns = _spans(width, width - 1)  # a small video has a second core to use too
+    places = product(rows, columns)
+    list(spread(work, places, MOST_THREADS))
     return estimate
 
 
@@ -60,6 +61,12 @@ def _spans(length: int, longest: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def _whole_cells(tile: Plane) -> Plane:
-    rows, columns = (-side % COARSEST_CELL for side in tile.shape[:2])
-    return np.pad(tile, ((0, rows), (0, columns), (0, 0)), "reflect")
+def _tile(picture: Plane, place: tuple[slice, slice], overlap: int) -> Plane:
+    """The place with what lies around it, in whole cells."""
+    parts, margins = [], []
+    for part, side in zip(place, picture.shape, strict=False):
+        start, stop = max(part.start - overlap, -RIM), min(part.stop + overlap, side + RIM)
+        stop += -stop % COARSEST_CELL
+        parts.append(slice(max(start, 0), stop))
+        margins.append((max(-start, 0), max(stop - side, 0)))
+    return np.pad(picture[*parts], (*margins, (0, 0)), "symmetric")

@@ -1,7 +1,7 @@
 """What the blind networks are shown. Training and the product share this, so they cannot drift.
 
 Besides the picture they get what convolutions learn poorly: which colours recur exactly, how far
-apart the colours lie, and what repeats as Bayer's masks do.
+apart the colours lie, and what repeats as Bayer's masks and printers' screens do.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from streamdither.frame import Plane
 from streamdither.inverse.learned.network_inputs import Floats
+from streamdither.inverse.learned.notch import notched
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.window import mirrored
 
@@ -19,7 +20,8 @@ OPPONENTS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], 
 )
 
 # The result is a mix of these versions of the picture. Each blur removes one size of Bayer's mask.
-GIVEN, BLUR_2, BLUR_4, BLUR_8, HISTORY = range(5)
+# The hint is the mean of earlier frames, or without those the picture less its spectrum's peaks.
+GIVEN, BLUR_2, BLUR_4, BLUR_8, HINT = range(5)
 VERSIONS = 5
 
 PIXEL_CHANNELS, CELL_CHANNELS = 10, 8
@@ -44,7 +46,10 @@ def blind_inputs(picture: Plane, history: Plane | None = None) -> BlindInputs:
     versions = np.empty((VERSIONS, 3, height, width), np.float32)
     contrast, spare, pattern = np.empty((3, height, width), np.float32)
     _to_opponents(picture, versions[GIVEN])
-    _to_opponents(picture if history is None else history, versions[HISTORY])
+    if history is None:
+        versions[HINT] = [notched(plane) for plane in versions[GIVEN]]
+    else:
+        _to_opponents(history, versions[HINT])
     for level in range(3):
         for source, target in zip(versions[level], versions[level + 1], strict=True):
             _tent(source, 1 << level, target)
@@ -61,6 +66,9 @@ def blind_inputs(picture: Plane, history: Plane | None = None) -> BlindInputs:
 
     cells = np.empty((height // 2, width // 2, CHANNELS), np.float32)
     _gather(versions, contrast, pattern, repeats, gaps, history is not None, cells)
+    if history is None:  # the dots' rims outlast the notch
+        for plane in versions[HINT]:
+            _tent(plane.copy(), 1, plane)
     return BlindInputs(cells, versions, contrast * LARGEST_UNIT / (contrast + LARGEST_UNIT))
 
 
@@ -181,7 +189,7 @@ def _gather(
                 for number in range(3):
                     given = versions[GIVEN, number, y, x]
                     cell[at + number] = gain * (given - versions[BLUR_4, number, y, x])
-                    change = gain * (versions[HISTORY, number, y, x] - given)
+                    change = gain * (versions[HINT, number, y, x] - given)
                     cell[at + 3 + number] = min(max(change, np.float32(-4)), np.float32(4))
                 finest = versions[GIVEN, 0, y, x] - versions[BLUR_2, 0, y, x]
                 cell[at + 6] = finest / (np.float32(0.25) * np.float32(gaps[y, x]) + abs(finest))

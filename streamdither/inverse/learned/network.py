@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamdither.cores import spread
 from streamdither.frame import Plane
 from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import KnownDither
@@ -29,6 +30,7 @@ from streamdither.inverse.learned.stored import learned
 from streamdither.picture.orientation import Orientation
 
 BAND_ROWS = 64
+TALLEST_SHARE = 512  # rows of a picture that one core takes
 
 Rows = Iterator[Floats]  # each (pixels, channels), with a blank pixel before and some after
 
@@ -70,6 +72,15 @@ def _turned_mask(halftone: KnownDither, orientation: Orientation) -> Floats:
 
 
 def _inferred(halftone: KnownDither) -> Plane:
+    """The shares overlap by all that the network can see, so they leave no seams."""
+    height = len(halftone.dots)
+    cell_rows = -(-height // (2 * -(-height // TALLEST_SHARE)))
+    reach = 2 * len(_layers(halftone.family)) + REACH + REACH % 2
+    shares = halftone.bands(2 * cell_rows, reach)
+    return np.concatenate(list(spread(lambda share: _through(share[0])[share[1]], shares)))
+
+
+def _through(halftone: KnownDither) -> Plane:
     height, width = halftone.dots.shape
     cells = (width + 1) // 2
     first, *middle, last = _layers(halftone.family)
