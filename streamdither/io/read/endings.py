@@ -8,7 +8,8 @@ from streamdither.io.read import y4m
 
 GIF_ENDING = b"\0;"  # the end of an image's data, then the trailer
 GIF_TAIL = 64  # some programs append a little after it
-TS_PACKET_SIZES = (188, 192, 204)  # plain, Blu-ray, and with error correction
+# Plain, Blu-ray, and with error correction: a packet's size, and the place of its sync byte.
+TS_LAYOUTS = ((188, 0), (192, 4), (204, 0))
 MEDIA_BOXES = (b"mdat", b"moof", b"moov")  # phones append trailers that only look like boxes
 MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
 MATROSKA_HEAD = 256  # bytes within which the segment starts
@@ -32,7 +33,7 @@ def ends_abruptly(path: Path, format: str, first_packet_size: int) -> bool:
         if format == "gif":
             file.seek(max(size - GIF_TAIL, 0))
             return GIF_ENDING not in file.read()
-    return format == "mpegts" and all(size % packet_size for packet_size in TS_PACKET_SIZES)
+        return format == "mpegts" and not any(_ends_in_step(file, *each) for each in TS_LAYOUTS)
 
 
 def whole_part_of_webp(path: Path) -> BytesIO | None:
@@ -47,6 +48,12 @@ def whole_part_of_webp(path: Path) -> BytesIO | None:
         file.seek(CHUNK_HEADER)
         body = file.read(end - CHUNK_HEADER)
     return BytesIO(b"RIFF" + len(body).to_bytes(4, "little") + body)
+
+
+def _ends_in_step(file: BinaryIO, packet_size: int, sync_at: int) -> bool:
+    """The file's size cannot tell: every third disk block ends at a multiple of 192."""
+    file.seek(max(file.seek(0, SEEK_END) - 2 * packet_size, 0))
+    return file.read()[sync_at::packet_size] == b"\x47\x47"
 
 
 def _mp4_end(file: BinaryIO) -> int:

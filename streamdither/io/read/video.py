@@ -16,6 +16,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Frame, Origin
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
+    demuxed,
     explaining,
     fraction,
     open_input,
@@ -270,7 +271,7 @@ class VideoReader(ClipReader[VideoFrame]):
 
     def _demux(self) -> Iterator[Packet]:
         try:
-            for packet in self._container.demux(self._stream):
+            for packet in demuxed(self._container, self._stream):
                 if packet.is_corrupt and self._container.format.name.startswith(WHOLE_PACKETS):
                     # The decoder would fail while draining, and lose the frames that it holds.
                     self._broken += 1

@@ -121,6 +121,17 @@ def test_a_cut_off_file_is_named_and_held_to_its_end(sent, name, suffix, caplog)
     assert np.array_equal(*(frame.to_ndarray() for frame in decoded("out.mkv")[-2:]))
 
 
+@pytest.mark.parametrize("suffix", [".ts", ".m2ts"])
+def test_a_transport_stream_cut_at_a_disk_block_is_named(sent, suffix, caplog):
+    edit(f"-i {sent} -an -c copy whole{suffix}")
+    run("repair", f"whole{suffix}", "whole.y4m")
+    assert "cut off" not in caplog.text
+    blocks = 3 if suffix == ".ts" else 4
+    Path(f"cut{suffix}").write_bytes(Path(f"whole{suffix}").read_bytes()[: blocks * 4096])
+    run("repair", f"cut{suffix}", "cut.y4m")
+    assert "cut off" in caplog.text
+
+
 def test_protect_scales_and_thins_only_when_asked():
     make("wide.mp4", "-vf", "setsar=2", "-t", "0.4")
     run("protect", "wide.mp4", "small.mp4", width=80, fps=10)
