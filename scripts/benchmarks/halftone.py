@@ -70,7 +70,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image", nargs="?", type=Path, default=SAMPLE)
     image = Image.open(parser.parse_args().image).convert("RGB").resize(SIZE)
-    print("| KnownDither of 1080p | ms | Peer | Its ms | Times its speed |")
+    print("| Halftone of 1080p | ms | Peer | Its ms | Times its speed |")
     print("|---|--:|---|--:|--:|")
     for name, job, peer, peers_job in races(image):
         taken, beside = least_milliseconds(job), "| |"

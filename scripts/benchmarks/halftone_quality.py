@@ -14,10 +14,11 @@ from PIL import Image
 
 from streamdither import Clip, Format, Frame, halftone
 from streamdither.arrays import array_of
-from streamdither.halftoning.nodes import KnownDither
+from streamdither.halftoning.nodes import Halftone
 from streamdither.halftoning.palettes.reading import load_palette
 
 MEDIA = Path(__file__).parents[2] / "media"
+PHOTOGRAPHS = [MEDIA / "astronaut.jpg", MEDIA / "coffee.jpg"]  # its other JPEGs are figures
 FRAMES = 60
 
 
@@ -27,7 +28,7 @@ def tone(truth: np.ndarray, dots: object) -> float:
 
 
 def flips_and_tone(frames: list[Frame], **settings: object) -> tuple[float, float]:
-    node = KnownDither(**settings)
+    node = Halftone(**settings)
     node.open(Clip(frames[0].width, frames[0].height, frames[0].format))
     made = list(node.run(iter(frames)))
     flips = np.mean([np.mean(a.planes[0] != b.planes[0]) for a, b in pairwise(made)])
@@ -73,7 +74,8 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=MEDIA, help="of .mp4 and .jpg")
     folder = parser.parse_args().folder
     steadiness(sorted(folder.glob("*.mp4")))
-    if images := [Image.open(path).convert("RGB") for path in sorted(folder.glob("*.jpg"))]:
+    photographs = PHOTOGRAPHS if folder == MEDIA else sorted(folder.glob("*.jpg"))
+    if images := [Image.open(path).convert("RGB") for path in photographs]:
         print()
         palettes(images)
 

@@ -187,7 +187,7 @@ class AnimationReader(ClipReader[Image.Image]):
 
 def _is_animated(image: Image.Image) -> bool:
     try:
-        return image.format != "MPO" and getattr(image, "is_animated", False)
+        return image.format != "MPO" and bool(getattr(image, "is_animated", False))
     except (*PILLOW_FAULTS, IndexError):
         if image.format != "GIF":
             raise

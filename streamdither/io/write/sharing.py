@@ -80,7 +80,7 @@ def what_would_fit(clip: Clip, share: float, most_scale: float = 1) -> str:
 def _say_if_unshareable(clip: Clip, bitrate: float, level: int) -> None:
     if bitrate <= SHAREABLE_BITRATE and level <= SHAREABLE_LEVEL:
         return
-    pixels = SHAREABLE_PIXELS * min(SHAREABLE_RATE / clip.rate, 1)
+    pixels = SHAREABLE_PIXELS * min(SHAREABLE_RATE / float(clip.rate), 1)
     most_scale = min(
         SHAREABLE_SIDE / max(clip.width, clip.height),
         math.sqrt(pixels / (clip.width * clip.height)),
