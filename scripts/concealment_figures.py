@@ -8,14 +8,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from streamdither.concealment.nodes import METHODS
 from streamdither.graph.graph import Graph
 
 ROOT = Path(__file__).parent.parent
-LOSSES = range(0, 75, 5)
+LOSSES = (0, 5, 10, 20, 30, 40, 50, 60, 70)
 TABLE_LOSSES = (5, 10, 20, 40, 60, 70)
 SECONDS = 1.6
+NOISES = (1, 2, 4)  # standard deviations, in grey levels
 
 
 def receiver(graph: Graph, methods: tuple[str, ...]) -> None:
@@ -63,6 +65,23 @@ def spread_through_jpeg(clip: Path, methods: tuple[str, ...]) -> list[float]:
         return [mark, *scores(graph, clip, 20, methods)]
 
 
+def fixed_camera(noise: float) -> list[float]:
+    """At 20% loss: `guided`, then the previous frame in an unmarked video."""
+    photograph = Image.open(ROOT / "media/coffee.jpg").resize((352, 288)).convert("YCbCr")
+    luma, *chroma = photograph.split()
+    scene = np.concatenate([luma, *(plane.reduce(2) for plane in chroma)], axis=None)
+    frames = scene + np.random.default_rng(0).normal(0, noise, (round(30 * SECONDS), scene.size))
+    with tempfile.TemporaryDirectory() as folder:
+        clip = Path(folder, "still_cif.yuv")
+        np.rint(frames).clip(0, 255).astype(np.uint8).tofile(clip)
+        unmarked = Graph()
+        unmarked.add("source", path=clip)
+        unmarked.add("channel", loss="20%", fill="previous", spare=1)
+        unmarked.add("measure", inputs=["source", "channel"], metrics="psnr")
+        previous = unmarked.run().reports["measure"]["psnr_all"]
+        return [*scores(Graph.load("simulate"), clip, 20, ("guided",)), previous]
+
+
 def table(columns: list[str], rows: dict[str, list[float]]) -> str:
     lines = [columns, ["---"] * len(columns)]
     lines += [[name, *(f"{value:.1f}" for value in values)] for name, values in rows.items()]
@@ -105,6 +124,8 @@ def main() -> None:
     methods = ("guided", "copy", "motion", "spatial")
     rows = {clip.stem: spread_through_jpeg(clip, methods) for clip in clips}
     print(table(["clip", "marked", *methods], rows))
+    rows = {str(noise): fixed_camera(noise) for noise in NOISES}
+    print(table(["noise", "guided", "previous, unmarked"], rows))
 
 
 if __name__ == "__main__":
