@@ -6,7 +6,7 @@ frames' PSNR in all planes, and its 5th percentile, each averaged over the clips
 
 import argparse
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, starmap
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ FRAMES, HEADER_SIZE = 120, 40
 LEAST_ERROR = 0.065  # 60 dB, so that one perfect frame cannot carry a mean
 CHANNELS: dict[str, dict[str, Any]] = {
     "No loss": {"loss": 0},
+    "1%": {"loss": 0.01},
     "10%, bursts of 2": {"loss": 0.1, "burst": 2},
     "10%, bursts of 6": {"loss": 0.1, "burst": 6},
     "10%, fades of 60 ms": {"loss": 0.1, "fade": "60ms"},
@@ -30,10 +31,12 @@ CHANNELS: dict[str, dict[str, Any]] = {
     "The second after a 1 s outage": {"outage": 1},
 }
 PLAIN = {"copy": 0, "parity": 0}
+SHORT_FEC = {"copy": 0, "parity": 0.2, "window": 3, "keyint": 5}
 # The encoder's settings, and the decoder's concealment.
 SET_UPS: dict[str, tuple[dict[str, Any], str]] = {
     "plain, keyframe every 24": (PLAIN, "ffmpeg"),
     "plain, keyframe every 5": (PLAIN | {"keyint": 5}, "ffmpeg"),
+    "plain, every 5, 20% parity over 3 frames": (SHORT_FEC, "ffmpeg"),
     "copy alone (10%)": ({"parity": 0, "copy": 0.1}, "guided"),
     "parity alone, FFmpeg conceals": ({"copy": 0}, "ffmpeg"),
     "parity alone, we conceal": ({"copy": 0}, "guided"),
@@ -74,7 +77,8 @@ def scores(path: Path, bitrate: str, seeds: range) -> list[list[tuple[float, flo
             for seed in seeds if any(channel.values()) else seeds[:1]:
                 link, counted = trial(channel, seed, clip.rate)
                 shown = through(Decode(conceal=concealment), clip, through(link, clip, sent))
-                values += map(psnr, frames[counted], [picture for picture, _ in shown[counted]])
+                pictures = [picture for picture, _ in shown]
+                values += starmap(psnr, list(zip(frames, pictures, strict=True))[counted])
             row.append((float(np.mean(values)), float(np.percentile(values, 5))))
         rows.append(row)
     return rows
