@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 BAR_DELAY = 0.3  # seconds; a quicker job needs no bar
-LOG_FILE_INTERVAL = 5  # seconds between updates of a bar that nobody is watching
 FIGURES = {
     "psnr": ("PSNR", "{:.2f} dB"),
     "ssim": ("SSIM", "{:.4f}"),
@@ -84,8 +83,7 @@ def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[An
         initial=done,
         total=expected,
         dynamic_ncols=True,
-        mininterval=0.1 if sys.stderr.isatty() else LOG_FILE_INTERVAL,
-        disable=not log.isEnabledFor(logging.INFO),
+        disable=not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)),
     )
 
 

@@ -2,17 +2,21 @@
 
 import argparse
 from collections.abc import Iterable, Mapping
+from functools import cache
+from itertools import chain
 from typing import Any
 
+from streamdither.cli.help_text import COMMON_FLAGS, NODE_TITLES
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 
 PREFIX = "flag:"  # keeps a pipeline's flags apart from the command's own arguments
 
 
-def add_flags(parser: argparse.ArgumentParser, graphs: Mapping[str, Graph]) -> None:
+def add_flags(parser: argparse.ArgumentParser, command: str, graphs: Mapping[str, Graph]) -> None:
     """Add the flags of all the graphs that a command can run, under their names for them."""
-    for flag in dict.fromkeys(flag for graph in graphs.values() for flag in graph.flags):
+    common, group_titled = COMMON_FLAGS[command], cache(parser.add_argument_group)
+    for flag in dict.fromkeys(chain(common, *(graph.flags for graph in graphs.values()))):
         targets = {
             name: graph.targets(flag)[0] for name, graph in graphs.items() if flag in graph.flags
         }
@@ -29,7 +33,10 @@ def add_flags(parser: argparse.ArgumentParser, graphs: Mapping[str, Graph]) -> N
         if isinstance(options[0].default, bool):
             form, notes = {"action": argparse.BooleanOptionalAction}, notes[1:]
         described = f"{options[0].help} ({'; '.join(notes)})".replace("%", "%%")
-        parser.add_argument(f"--{flag}", dest=PREFIX + flag, help=described, **form)
+        kind = next(iter(targets.values()))[0].type.name
+        group = parser if flag in common else group_titled(NODE_TITLES.get(kind, kind))
+        action = group.add_argument(f"--{flag}", dest=PREFIX + flag, help=described, **form)
+        vars(action)["suggestions"] = options[0].choices  # for completion; the option checks them
 
 
 def _default_notes(defaults: dict[str, object]) -> list[str]:

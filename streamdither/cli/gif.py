@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
         help="a video, an animation, a folder of images, - for standard input, `camera` or a URL",
     )
     parser.add_argument("output", metavar="OUT", help="a .gif or .webp file")
-    add_flags(parser, {command: _pipeline()})
+    add_flags(parser, command, {command: _pipeline()})
     add_job_arguments(parser)
 
 

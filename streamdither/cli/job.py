@@ -32,7 +32,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NODE.OPTION=VALUE",
         help="set any option of any node; `streamdither nodes` lists them",
     )
-    group.add_argument("--force", action="store_true", help="replace outputs that exist")
+    group.add_argument("--force", action="store_true", help="replace outputs that exist; also -y")
     group.add_argument("--threads", metavar="N", help=f"{THREADS.help}; by default one a core")
     group.add_argument("--report", metavar="FILE.json", type=Path, help="write the run's figures")
     group.add_argument("--stats", action="store_true", help="print each node's time")

@@ -15,6 +15,8 @@ from typing import NoReturn
 
 from streamdither import __version__
 from streamdither.cli.console import show_messages
+from streamdither.cli.habits import ffmpeg_advice, in_our_words
+from streamdither.cli.help_text import COMMON_TITLE, HelpFormatter, examples_of
 from streamdither.cli.process import prepare_for_frames
 from streamdither.errors import StreamditherError, unknown
 from streamdither.files import discard_unfinished
@@ -31,18 +33,19 @@ CLEARING_UP = 2  # seconds after one of them in which further ones are ignored
 # A command's module has `add_arguments(parser, command)` and `execute(arguments)`, and is
 # imported only when that command is asked for.
 COMMANDS = {
+    "dither": ("transcode", "halftone images and video"),
+    "gif": ("gif", "make a small GIF in full colour, within a size if need be"),
+    "undither": ("transcode", "turn dithered images and video back into continuous tone"),
     "simulate": ("transcode", "protect, damage and repair a video, and show the result"),
     "protect": ("transcode", "embed a dithered copy in a video"),
     "damage": ("transcode", "send a video through a lossy channel"),
     "repair": ("transcode", "conceal a protected video's damage from its copy"),
-    "dither": ("transcode", "halftone images and video"),
-    "gif": ("gif", "make a small GIF in full colour, within a size if need be"),
-    "undither": ("transcode", "turn dithered images and video back into continuous tone"),
     "preview": ("preview", "show a camera, or any source, through a pipeline in a window"),
-    "run": ("run", "run a pipeline file"),
+    "compare": ("compare", "measure one picture or video against another"),
     "experiment": ("experiment", "sweep a pipeline's options over clips, and write a report"),
-    "compare": ("compare", "print the PSNR, SSIM and UIQI of one picture or video against another"),
+    "run": ("run", "run a pipeline file"),
     "nodes": ("nodes_help", "list the nodes, or describe one"),
+    "completion": ("completion", "print a script that completes commands in a shell"),
 }
 
 
@@ -90,6 +93,8 @@ def main() -> NoReturn:
 
 def dispatch(words: Sequence[str]) -> int:
     """Run the command that the words name, and return its exit status."""
+    if words and words[0] == "help":
+        words = [*words[1:2], "--help"] if words[1:2] != ["help"] else ["--help"]
     if not words or words[0].startswith("-"):
         overview = _overview()
         overview.parse_args(words)
@@ -97,29 +102,56 @@ def dispatch(words: Sequence[str]) -> int:
         return MISUSED
     command = words[0]
     if command not in COMMANDS:
-        raise unknown("command", command, COMMANDS)
+        log.error("%s", unknown("command", command, COMMANDS))
+        return MISUSED
     # First, since a command's flags and their help take in what plug-ins define.
     early = Parser(f"streamdither {command}", add_help=False, allow_abbrev=False)
     _add_plugin_flag(early)
     for path in early.parse_known_args(words[1:])[0].plugin:
         load_plugin(path)
-    arguments = parser_for(command).parse_intermixed_args(words[1:])
+    arguments = _parsed(command, words[1:])
     return int(arguments.execute(arguments) or 0)
+
+
+def _parsed(command: str, words: Sequence[str]) -> argparse.Namespace:
+    parser = parser_for(command)
+    if advice := ffmpeg_advice(words, parser._option_string_actions):
+        parser.error(advice)
+    words, inputs, outputs = in_our_words(words, leading=command in ("run", "experiment"))
+    if len(outputs) > 1:
+        parser.error("-o was given twice, but there is one output")
+    if outputs and command == "experiment":
+        outputs = ["--out", *outputs]
+    arguments = parser.parse_intermixed_args([*words, *outputs])
+    if not outputs and getattr(arguments, "output", None) in inputs:
+        parser.error("OUT is missing, or is also an input")
+    return arguments
 
 
 def parser_for(command: str) -> argparse.ArgumentParser:
     module_name, summary = COMMANDS[command]
     module = import_module(f"streamdither.cli.{module_name}")
     # Abbreviations are off, since a new flag would break the scripts that used them.
-    parser = Parser(f"streamdither {command}", description=summary, allow_abbrev=False)
-    parser.set_defaults(command=command, execute=module.execute)
+    parser = Parser(
+        f"streamdither {command}",
+        description=summary,
+        epilog=examples_of(command),
+        formatter_class=HelpFormatter,
+        allow_abbrev=False,
+    )
+    parser._positionals.title, parser._optionals.title = "arguments", COMMON_TITLE
+    parser.set_defaults(command=command, execute=module.execute, parsers=_all_parsers)
     module.add_arguments(parser, command)
     _add_plugin_flag(parser)
     return parser
 
 
+def _all_parsers() -> dict[str, argparse.ArgumentParser]:
+    return {command: parser_for(command) for command in COMMANDS}
+
+
 def _add_plugin_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    parser.add_argument_group("your own code").add_argument(
         "--plugin",
         action="append",
         default=[],
@@ -147,7 +179,7 @@ def _overview() -> argparse.ArgumentParser:
         usage="streamdither COMMAND [ARGUMENTS]",
         description="Dither and undither video, and conceal its losses from an embedded copy."
         f"\n\ncommands:\n{listing}",
-        epilog="`streamdither COMMAND --help` lists a command's flags.",
+        epilog="`streamdither help COMMAND` lists a command's flags, with examples.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"streamdither {__version__}")

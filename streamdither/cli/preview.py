@@ -15,8 +15,8 @@ PREVIEWS = {"pixels": "preview", "stream": "preview-stream"}
 LABELS_WITHOUT_CAMERA = ("original", "dithered copy", "damaged", "repaired")
 
 
-def add_arguments(parser: argparse.ArgumentParser, _command: str) -> None:
-    parser.epilog = "In the window, h lists the keys."
+def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.epilog = f"In the window, h lists the keys.\n\n{parser.epilog}"
     parser.add_argument(
         "source",
         metavar="SOURCE",
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser, _command: str) -> None:
         "--pipeline", metavar="P", help="show this TOML file, or one that ships, such as dither"
     )
     parser.add_argument("--list-cameras", action="store_true", help="list them and their sizes")
-    add_flags(parser, {"preview": Graph.load(shipped("pipelines")["preview"])})
+    add_flags(parser, command, {"preview": Graph.load(shipped("pipelines")["preview"])})
     add_job_arguments(parser)
 
 

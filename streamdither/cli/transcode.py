@@ -37,11 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
         help="a file, whose extension picks the format, - for Y4M, `window`, rtp:// or udp://"
         + "; a folder, for several inputs" * takes_many,
     )
-    if takes_many:
-        parser.add_argument("--extension", help="the format of the files written into a folder")
-        add_worker_arguments(
-            parser, "cut a long video at its keyframes, and use this many processes"
-        )
     if command in SENDING_COMMANDS:
         parser.add_argument(
             "--carrier",
@@ -50,7 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
             help="where the copy rides (default pixels, unless OUT or a flag needs another)",
         )
     graphs = _pipelines(command)
-    add_flags(parser, graphs)
+    add_flags(parser, command, graphs)
+    if takes_many:
+        many = parser.add_argument_group("for many files, or a long one")
+        many.add_argument("--extension", help="the format of the files written into a folder")
+        add_worker_arguments(many, "cut a long video at its keyframes, and use this many processes")
     add_raw_arguments(parser, taken={flag for graph in graphs.values() for flag in graph.flags})
     if command in LINK_COMMANDS:
         add_link_arguments(parser)

@@ -6,7 +6,7 @@ from streamdither.errors import StreamditherError
 from streamdither.parallel.workers import JOBS
 
 
-def add_worker_arguments(parser: argparse.ArgumentParser, jobs_help: str) -> None:
+def add_worker_arguments(parser: argparse._ActionsContainer, jobs_help: str) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--jobs", metavar="N", type=_jobs, help=jobs_help)
     group.add_argument(

@@ -235,9 +235,11 @@ def _text(value: object) -> str:
 
 
 def _pick(value: object, names: tuple[str, ...]) -> str:
-    if (name := fold(str(value))) not in names:
-        raise unknown("value", value, names)
-    return name
+    name = fold(str(value))
+    for spelling in name, name.replace("gray", "grey"), name.replace("grey", "gray"):
+        if spelling in names:
+            return spelling
+    raise unknown("value", value, names)
 
 
 def _fraction(value: object) -> Fraction:

@@ -120,5 +120,5 @@ def test_every_sound_track_font_and_chapter_is_kept(ffmpeg, transcode):
 def test_what_is_dropped_is_named(ffmpeg, transcode, caplog):
     Path("words.srt").write_text(SUBTITLES, "utf-8")
     ffmpeg(f"{FLASH} {BEEP} -i words.srt -c:a flac -c:s srt a.mkv")
-    transcode("a.mkv", "b.gif")
+    transcode("a.mkv", "b.y4m")
     assert "sound (flac), subtitles (subrip)" in caplog.text

@@ -73,7 +73,8 @@ class Output:
         with explaining(f"cannot write {self._name}"):
             if (first := next(frames, None)) is None:
                 raise StreamditherError(f"no frames came, so {self._name} was not written")
-            if not self._format.tracks:
+            # Nobody expects sound in a picture, an animation or a device's bits.
+            if not (self._format.tracks or self._format.image or self._format.packed):
                 Tracks(self._origin, None).close()
             if first.alpha is not None and not self._keeps_alpha:
                 log.warning(LAID_ON_WHITE, self._name)
