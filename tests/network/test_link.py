@@ -134,6 +134,12 @@ def test_a_bad_address_is_refused(url):
         graph.run()
 
 
+@pytest.mark.parametrize("name", ["protect", "repair", "dither"])
+def test_a_protocol_that_cannot_be_sent_is_named(name, protected):
+    with pytest.raises(StreamditherError, match=r"cannot send to srt://.*rtp:// or udp://"):
+        dispatch([name, str(protected), "srt://127.0.0.1:5004"])
+
+
 def test_a_port_in_use_gets_one_line(listener, command, tmp_path):
     refused = command("repair", url_of(listener), tmp_path / "out.mkv")
     assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)

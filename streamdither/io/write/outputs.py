@@ -107,6 +107,8 @@ class Output:
 
 def _format_for(name: str, suffix: str, clip: Clip) -> FileFormat:
     if not (format := format_of(name)).writer:
+        if "://" in name:
+            raise StreamditherError(f"cannot send to {name}; write a file, rtp:// or udp://")
         fault = f"{suffix} is not a format that can be written" if suffix else "it has no extension"
         writable = suffixes_where(lambda each: each.writer)
         raise StreamditherError(f"cannot write {name}: {fault}; use one of {writable}")
