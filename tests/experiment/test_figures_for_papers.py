@@ -30,6 +30,11 @@ def test_rates_have_prefixes_and_the_legend_has_only_what_is_drawn():
     assert "unseen" not in shown
 
 
+def test_frames_are_counted_in_whole_numbers():
+    shown = texts(drawn(Curve("", range(20), range(100, 300, 10))))
+    assert "10" in shown and "2.5" not in shown
+
+
 def test_letters_come_from_any_font_that_has_them(caplog):
     """Of matplotlib's own fonts, only STIX has the first, and none the second."""
     from streamdither.experiment.report.fonts import families_for

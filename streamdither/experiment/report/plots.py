@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib import get_cachedir, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from streamdither.experiment.axes import with_prefix
 from streamdither.experiment.report.charts import Chart, Curve, Subplot
@@ -120,6 +120,8 @@ def _shorten_numbers(axes: Axes, panel: Subplot) -> None:
         axes.set_xscale("log")
         axes.set_xticks(panel.rates)
         axes.xaxis.set_minor_locator(NullLocator())
+    elif all(isinstance(curve.xs, range) for curve in panel.curves):  # frames, greys or columns
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
         if np.abs(axis.get_view_interval()).max() >= LONG_NUMBER:
             axis.set_major_formatter(lambda number, _: with_prefix(number))
