@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -74,6 +75,26 @@ def progress_bar(label: str, unit: str = "frame") -> Iterator["Progress"]:
                 bar.close()
 
 
+@contextmanager
+def kernel_count() -> Iterator[None]:
+    """On a terminal, count the kernels as they compile, since no frame moves meanwhile."""
+    from streamdither.scanline.cache import watching_misses
+
+    counts = count(1)
+
+    def show() -> None:
+        if _is_watched():
+            with suppress(OSError):  # whatever is written next covers it
+                print(f"kernel {next(counts)}\r", end="", file=sys.stderr, flush=True)
+
+    with watching_misses(show):
+        yield
+
+
+def _is_watched() -> bool:
+    return sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
+
+
 def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[Any]":
     from tqdm import tqdm
 
@@ -83,7 +104,7 @@ def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[An
         initial=done,
         total=expected,
         dynamic_ncols=True,
-        disable=not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)),
+        disable=not _is_watched(),
     )
 
 

@@ -17,6 +17,7 @@ from streamdither.graph.graph import THREADS, Graph
 from streamdither.graph.runner import Progress, Result
 from streamdither.io.nodes import DEPTH, DEPTH_LOST
 from streamdither.metrics.nodes import Measure
+from streamdither.parallel.warming import compiling_ahead
 
 log = logging.getLogger(__name__)
 
@@ -60,13 +61,15 @@ def run_job(
     import_numba()
     with ExitStack() as stack:
         with blaming("--threads"):
-            cores = (
-                usable_cores() if arguments.threads is None else THREADS.parse(arguments.threads)
-            )
-        stack.enter_context(CoreLease(cores))
+            threads = None if arguments.threads is None else THREADS.parse(arguments.threads)
+        stack.enter_context(CoreLease(threads or usable_cores()))
         # Claimed first, so that a report that cannot be written costs no run.
         report = arguments.report and stack.enter_context(_claim_report(graph, arguments))
-        with console.progress_bar(label) as progress:
+        with (
+            console.progress_bar(label) as progress,
+            compiling_ahead(graph),
+            console.kernel_count(),
+        ):
             result = run(graph, progress)
         if report:
             with blaming(f"cannot write {arguments.report}"):

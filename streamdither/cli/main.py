@@ -45,6 +45,7 @@ COMMANDS = {
     "experiment": ("experiment", "sweep a pipeline's options over clips, and write a report"),
     "run": ("run", "run a pipeline file"),
     "nodes": ("nodes_help", "list the nodes, or describe one"),
+    "warm-up": ("warm_up", "compile the kernels now, as for a container image or a cluster"),
     "completion": ("completion", "print a script that completes commands in a shell"),
 }
 

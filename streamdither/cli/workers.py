@@ -8,7 +8,7 @@ from streamdither.parallel.workers import JOBS
 
 def add_worker_arguments(parser: argparse._ActionsContainer, jobs_help: str) -> None:
     group = parser.add_mutually_exclusive_group()
-    group.add_argument("--jobs", metavar="N", type=_jobs, help=jobs_help)
+    group.add_argument("--jobs", metavar="N", type=parse_jobs, help=jobs_help)
     group.add_argument(
         "--scheduler",
         metavar="ADDRESS",
@@ -16,7 +16,7 @@ def add_worker_arguments(parser: argparse._ActionsContainer, jobs_help: str) -> 
     )
 
 
-def _jobs(written: str) -> int:
+def parse_jobs(written: str) -> int:
     try:
         return JOBS.parse(written)
     except StreamditherError as error:

@@ -30,6 +30,18 @@ log = logging.getLogger(__name__)
 OWN_IMPORT = re.compile(r"^from streamdither\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 CHECKSUM_BYTES = 32
 
+_watchers: list[Callable[[], object]] = []
+
+
+@contextmanager
+def watching_misses(watcher: Callable[[], object]) -> Iterator[None]:
+    """Call it, on whichever thread, before each kernel that has to be compiled."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
 
 def attach_cache(dispatcher: Any) -> None:
     if _fits_dispatchers():
@@ -63,6 +75,8 @@ class KernelCache:
                 if stored[:CHECKSUM_BYTES] == self._checksum(code := stored[CHECKSUM_BYTES:]):
                     return CompileResult._rebuild(context, *pickle.loads(code))
         _say_once(logging.INFO, "compiling kernels; later runs will reuse them")
+        for watcher in _watchers:
+            watcher()
         return None
 
     def save_overload(self, signature: object, compiled: Any) -> None:
@@ -133,7 +147,8 @@ def _files_defining(function: Callable[..., Any]) -> Iterator[Path]:
     """The function's file, and those of the kernels that a factory handed it."""
     yield Path(function.__code__.co_filename)
     for cell in function.__closure__ or ():
-        if callee := getattr(cell.cell_contents, "py_func", None):
+        callee = getattr(cell.cell_contents, "py_func", cell.cell_contents)
+        if inspect.isfunction(callee):
             yield from _files_defining(callee)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.extending import register_jitable
 
 from streamdither.scanline.cache import attach_cache
 
@@ -21,22 +22,23 @@ def kernel(*, inline: bool = False, fastmath: bool = False) -> Callable[[Functio
 def kernel(function: Any = None, /, *, inline: bool = False, fastmath: bool = False) -> Any:
     """Compile a function on first use, to run without the GIL, and keep the code on disk.
 
-    `inline` is for a step of an inner loop: LLVM must inline it. A kernel made inside another
-    function is specialised on the values it closes over, whose `repr` must identify them.
+    `inline` is for a step of an inner loop: LLVM must inline it, and only kernels may call it.
+    A kernel made inside another function is specialised on the values it closes over, whose
+    `repr` must identify them.
     Kernels are serial, because numba's parallel ones abort when two threads call them.
     """
 
     def compile_lazily(function: Function) -> Function:
         if function.__closure__:
             function.__qualname__ += "_" + _closure_digest(function)
-        dispatcher = numba.njit(
-            function,
-            nogil=True,
-            error_model="numpy",
-            forceinline=inline,
-            fastmath=RELAXED_FLOATS if fastmath else False,
-            no_cfunc_wrapper=True,
-        )
+        options = {
+            "error_model": "numpy",
+            "fastmath": RELAXED_FLOATS if fastmath else False,
+            "no_cfunc_wrapper": True,
+        }
+        if inline:  # a dispatcher would be compiled anew for each constant that it is called with
+            return cast(Function, register_jitable(forceinline=True, **options)(function))
+        dispatcher = numba.njit(function, nogil=True, **options)
         if not numba.config.DISABLE_JIT:
             attach_cache(dispatcher)
         return cast(Function, dispatcher)
