@@ -9,13 +9,14 @@ that all of those neighbours are done. One step then settles a pixel in every ro
     lane 2   # o . . . . . . . . . . .
 
 Errors live in a small ring, and a tap of the matrix is a fixed distance back in that ring. So the
-matrix is data, and one compiled kernel serves them all. Serpentine order allows no skew, and takes
-the same steps with one lane.
+matrix is data, and one compiled kernel serves them all. Serpentine order allows no skew. It gathers
+from the rows above for a whole row at once, and then takes the same steps with one lane.
 """
 
 import functools
 import math
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,10 @@ def make_receive(lanes: int) -> Callable[[ErrorRing, int, int], Vector]:
     def receive(ring: ErrorRing, channel: int, here: int) -> Vector:
         """sum of share * error over the taps"""
         length, taps = ring.errors.shape[1], len(ring.weights)
-        owed = splat(taps // 2, np.int16, lanes)  # each product loses a half, on average
+        if lanes == 1:
+            owed = load(ring.errors, channel * length + here, lanes)  # see `_gather_from_above`
+        else:
+            owed = splat(taps // 2, np.int16, lanes)  # each product loses a half, on average
         for tap in range(taps):
             there = (here - ring.distances[tap]) & (length - 1)
             errors = load(ring.errors, channel * length + there, lanes)
@@ -131,9 +135,9 @@ def diffuse(
     planes = channels + (len(previous) if previous.dots.size else 0)
     if serpentine:
         stride = _power_of_two(width + MAX_REACH)
-        forth, back = _rings_of_rows(matrix, channels, stride)
+        rings = _rings_of_rows(matrix, channels, stride)
         row = np.empty((planes, 1, width), np.uint8)
-        _make_serpentine(quantiser)(buffers, rule, row, forth, back, stride)
+        _make_serpentine(quantiser)(buffers, rule, row, rings, len(matrix) // 2, stride)
     else:
         skew, starts, plan = _plan_for_bands(matrix, channels)
         tiles = -(-(int(starts[-1]) + width) // LANES)
@@ -167,14 +171,15 @@ def _skew_of(matrix: Matrix) -> tuple[int, int]:
     return skew, skew * max((tap.down for tap in lower), default=0)
 
 
-def _rings_of_rows(matrix: Matrix, channels: int, stride: int) -> tuple[ErrorRing, ErrorRing]:
-    """One ring, as rightward and as leftward rows see it. The row above ran the other way."""
-    along = np.array([-tap.right if tap.down % 2 else tap.right for tap in matrix], np.intp)
-    up = np.array([tap.down * stride for tap in matrix], np.intp)
-    forth, back = (
-        _ring(matrix, up + way, channels, (MAX_REACH + 1) * stride) for way in (along, -along)
-    )
-    return forth, back._replace(errors=forth.errors)
+def _rings_of_rows(matrix: Matrix, channels: int, stride: int) -> tuple[ErrorRing, ...]:
+    """One ring, as rightward and leftward rows see it: for the taps above, and those beside."""
+    above, beside = (tuple(tap for tap in matrix if bool(tap.down) == is_up) for is_up in (1, 0))
+    rings = []
+    for way, taps in product((1, -1), (above, beside)):
+        # The row above ran the other way.
+        distances = [tap.down * stride + way * (-1) ** tap.down * tap.right for tap in taps]
+        rings.append(_ring(taps, distances, channels, (MAX_REACH + 1) * stride))
+    return tuple(ring._replace(errors=rings[0].errors) for ring in rings)
 
 
 def _ring(matrix: Matrix, distances: ArrayLike, channels: int, span: int) -> ErrorRing:
@@ -273,17 +278,39 @@ def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
 
     @kernel
     def diffuse_to_and_fro(
-        buffers: Buffers, rule: Any, row: Plane, forth: ErrorRing, back: ErrorRing, stride: int
+        buffers: Buffers,
+        rule: Any,
+        row: Plane,
+        rings: tuple[ErrorRing, ...],
+        rounding: int,
+        stride: int,
     ) -> None:
         height, width = buffers.dots.shape
         inside = splat(0, np.int16, 1) == 0
         for y in range(height):
             stage(buffers, y, row, ORIGIN, ORIGIN)
-            ring = back if y % 2 else forth
+            above, ring = rings[y % 2 * 2], rings[y % 2 * 2 + 1]
             start = (y * stride) & (ring.errors.shape[1] - 1)
+            _gather_from_above(above, start, width, rounding)
             for count in range(width):
                 x = width - 1 - count if y % 2 else count
                 step(rule, row, x, inside, ring, start + x)
             _copy(row[0, 0], buffers.dots[y], width)
 
     return diffuse_to_and_fro
+
+
+@kernel
+def _gather_from_above(ring: ErrorRing, start: int, width: int, rounding: int) -> None:
+    """Leave what each pixel of a row is owed where its own error will go."""
+    length = ring.errors.shape[1]
+    for errors in ring.errors:
+        owed = errors[start : start + width]
+        owed[:] = rounding
+        for tap in range(len(ring.weights)):
+            there, weight = start - ring.distances[tap], np.int32(ring.weights[tap])
+            # The first few may lie across the ring's seam, before their row, where all is zero.
+            skipped = -there % length if there % length + width > length else 0
+            sources, targets = errors[(there + skipped) % length :], owed[skipped:]
+            for x in range(len(targets)):
+                targets[x] += np.int16(np.int32(sources[x]) * weight >> 16)
