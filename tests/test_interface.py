@@ -1,4 +1,4 @@
-"""Pins what users' programs depend on. Lines of interface.txt may be added, and never changed."""
+"""Pins what users' programs depend on. In interface.txt, names may be added and never removed."""
 
 import inspect
 import subprocess
@@ -26,7 +26,7 @@ def parameters(function):
 def interface():
     for name in streamdither.__all__:
         member = getattr(streamdither, name)
-        has_parameters = name not in (*METHODS, "Format", "StreamditherError")
+        has_parameters = name not in (*METHODS, "Format", "Planes", "StreamditherError")
         yield f"python {name}" + (f"({parameters(member)})" if has_parameters else "")
         for method in METHODS.get(name, ()):
             yield f"python {name}.{method}({parameters(getattr(member, method))})"
