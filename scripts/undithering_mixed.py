@@ -126,11 +126,17 @@ def save_picture(path: Path) -> None:
     width, height = (ZOOM * side for side in PANEL)
     sheet = Image.new("RGB", (len(inputs) * (width + GAP) - GAP, 2 * (height + CAPTION)), "white")
     for column, (name, (given, (x, y))) in enumerate(inputs.items()):
-        for row, (caption, picture) in enumerate([(name, given), ("undithered", inverse_halftone(given))]):
+        for row, (caption, picture) in enumerate(
+            [(name, given), ("undithered", inverse_halftone(given))]
+        ):
             left, top = column * (width + GAP), row * (height + CAPTION)
             crop = Image.fromarray(picture).crop((x, y, x + PANEL[0], y + PANEL[1]))
-            sheet.paste(crop.resize((width, height), Image.Resampling.NEAREST), (left, top + CAPTION))
-            ImageDraw.Draw(sheet).text((left + 2, top + 3), caption, "black", ImageFont.load_default(14))
+            sheet.paste(
+                crop.resize((width, height), Image.Resampling.NEAREST), (left, top + CAPTION)
+            )
+            ImageDraw.Draw(sheet).text(
+                (left + 2, top + 3), caption, "black", ImageFont.load_default(14)
+            )
     sheet.save(path, optimize=True)
 
 

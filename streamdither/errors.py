@@ -33,3 +33,14 @@ def blaming(culprit: str) -> Iterator[None]:
         raise StreamditherError(f"{culprit}: {error}") from error
     except OSError as error:
         raise StreamditherError(f"{culprit}: {error.strerror or error}") from error
+
+
+@contextmanager
+def explaining(failure: str) -> Iterator[None]:
+    """Turn FFmpeg's and the system's errors into one line that starts with `failure`."""
+    try:
+        yield
+    except Exception as error:
+        if not hasattr(error, "strerror"):  # both have it, and PyAV need not be imported to ask
+            raise
+        raise StreamditherError(f"{failure}: {error.strerror or error}") from error

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Plane = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Rgb = tuple[int, int, int]
+ColourMatrix = Literal["bt601", "bt709", "bt2020"]
 ChromaSiting = Literal["left", "centre", "top-left"]
 
 BLOCK = 16  # luma pixels along the side of a block, as in a macroblock
@@ -32,7 +33,7 @@ class Format(StrEnum):
 class Colour:
     """What the samples of a YUV frame mean. The other formats are always full range."""
 
-    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
+    matrix: ColourMatrix = "bt601"
     full_range: bool = False
 
 

@@ -16,7 +16,7 @@ from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
 from streamdither.frame import Clip, Format, Frame
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.settings import ReadSettings
 
 SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
 FRAMES, HEADER_SIZE = 120, 40

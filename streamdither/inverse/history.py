@@ -56,7 +56,7 @@ def _mismatch(guide: Plane, earlier: Plane, at: int, down: int, across: int) -> 
         now = load(guide, at + row * stride, WINDOW)
         then = load(earlier, at + (row + down) * stride + across, WINDOW)
         sums += convert(maximum(now, then) - minimum(now, then), np.uint16)
-    return total(sums) / WINDOW**2 * (1 if down or across else STILL_BIAS)
+    return float(total(sums)) / WINDOW**2 * (1 if down or across else STILL_BIAS)
 
 
 @kernel

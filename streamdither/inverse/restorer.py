@@ -29,7 +29,7 @@ class ExaminedPlane(NamedTuple):
 
 
 class PlaneRestorer:
-    """`examined` and `finished` must see a clip's frames in order. `tones` may take any, at once."""
+    """`examined` and `finished` must see a clip's frames in order. `tones` may take any."""
 
     def __init__(
         self,

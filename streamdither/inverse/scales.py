@@ -12,7 +12,7 @@ from streamdither.inverse.published.screen_peaks import mean_power
 
 # Pixels between dots: the most that the networks cope with, and what they are best at.
 SCREEN_PITCHES, DIFFUSION_PITCHES = (7.5, 5.5), (3.7, 2.0)
-# A screen has most of its band's power in a fiftieth of the bins. Error diffusion has a tenth there.
+# A screen has most of its band's power in a fiftieth of the bins. Diffusion has a tenth there.
 PEAK_BINS, LEAST_PEAK_SHARE = 1 / 50, 0.35
 MOST_FINE_POWER = 0.25  # an octave above the band of dots that were enlarged smoothly
 LONGEST_PITCH = 48
@@ -90,8 +90,8 @@ def repeated_pixels(picture: Plane) -> RepeatedPixels | None:
     sample = picture[:: len(picture) // 32 | 1, :: picture.shape[1] // 32 | 1]
     lowest, highest = sample.min(axis=2), sample.max(axis=2)
     is_one_bit = bool(np.mean((highest < CODING_NOISE) | (lowest > 255 - CODING_NOISE)) > 0.97)
-    grid = find_grid(green) or (find_grid(green >> 7) if is_one_bit else None)
-    return grid and RepeatedPixels(grid, is_one_bit)
+    grid = find_grid(green) or (find_grid(green // np.uint8(128)) if is_one_bit else None)
+    return RepeatedPixels(grid, is_one_bit) if grid else None
 
 
 def coarse_pattern(picture: Plane) -> CoarsePattern | None:

@@ -1,8 +1,7 @@
-"""The seam with PyAV: opening files by name, its errors, its numbers and its pixels."""
+"""The seam with PyAV: opening files by name, its numbers and its pixels."""
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from av.video.frame import VideoFrame
 from av.video.plane import VideoPlane
 from av.video.stream import VideoStream
 
-from streamdither.errors import StreamditherError
 from streamdither.frame import Plane
 
 # FFmpeg's numbers for colour properties; all but the ranges are those of ITU-T H.273.
@@ -78,15 +76,6 @@ def _resembles_a_pattern(path: Path) -> bool:
 
 def _url(path: Path) -> str:
     return f"file:{path.absolute()}"
-
-
-@contextmanager
-def explaining(failure: str) -> Iterator[None]:
-    """Turn FFmpeg's and the system's errors into one line that starts with `failure`."""
-    try:
-        yield
-    except (av.FFmpegError, OSError) as error:
-        raise StreamditherError(f"{failure}: {error.strerror or error}") from error
 
 
 def fraction(ratio: Any) -> Fraction:

@@ -56,7 +56,7 @@ class Source(Node):
 
     def open(self) -> Clip:
         from streamdither.io.read.inputs import Input
-        from streamdither.io.read.normalise import ReadSettings
+        from streamdither.io.read.settings import ReadSettings
 
         if self.path is None:
             raise StreamditherError("there is nothing to read; name an input")

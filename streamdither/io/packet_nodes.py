@@ -66,7 +66,7 @@ class PacketSink(Node):
         self._pending = PendingFile(Path(self.path), force=self.force, source=source)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
-        from streamdither.io.ffmpeg import explaining
+        from streamdither.errors import explaining
         from streamdither.io.write.packets import write_packets
 
         assert self._pending

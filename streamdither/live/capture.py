@@ -19,12 +19,13 @@ from av.container import InputContainer
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import Clip, Frame
 from streamdither.io.arriving import MOST_WAITING, ArrivingTracks, StreamOrigin
-from streamdither.io.ffmpeg import demuxed, explaining, fraction, main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, fraction, main_video_stream, open_input
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import Normaliser, ReadSettings
+from streamdither.io.read.normalise import Normaliser
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import FASTEST_RATE, LONGEST_GAP, TimedPicture, resampled
 from streamdither.live.devices import DEVICE_FORMATS, USUAL_RATE
 from streamdither.network.pacing import Pacer

@@ -25,7 +25,7 @@ from streamdither.network.pacing import Pacer
 from streamdither.picture.panel_nodes import ALL, Panels
 
 if TYPE_CHECKING:
-    from streamdither.io.read.normalise import ReadSettings
+    from streamdither.io.read.settings import ReadSettings
     from streamdither.live.capture import Capture
     from streamdither.live.viewer import Viewer
 
@@ -73,7 +73,7 @@ class LiveSource(Node):
         return options.sides(self.size) if self.size else None
 
     def open(self) -> Clip:
-        from streamdither.io.read.normalise import ReadSettings
+        from streamdither.io.read.settings import ReadSettings
         from streamdither.live import capture
         from streamdither.picture.background import WHITE
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import av
 import av.filter
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import Colour, Format, Frame
-from streamdither.io.ffmpeg import explaining, video_frame
+from streamdither.io.ffmpeg import video_frame
 from streamdither.picture.convert import convert
 
 SMALLEST_SIDE = 33  # libvmaf does not check. Up to 32 pixels it reads stray memory, or crashes

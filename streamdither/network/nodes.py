@@ -137,7 +137,7 @@ class LinkSink(Node):
             self._description = PendingFile(Path(path), force=force, source=source)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
-        from streamdither.io.ffmpeg import explaining
+        from streamdither.errors import explaining
         from streamdither.io.write.tracks import Tracks
         from streamdither.network.link import RtpSender
         from streamdither.network.transport import transport_muxer
@@ -240,7 +240,7 @@ class Broadcast(LinkSink):
     def open(self, clip: Clip) -> None:
         from streamdither.carriers.stream.budget import FINEST_RATE, usual_bitrate
         from streamdither.h264.encoder import Encoder
-        from streamdither.io.read.normalise import ReadSettings
+        from streamdither.io.read.settings import ReadSettings
         from streamdither.network.rtp import LARGEST_PAYLOAD
 
         scheme = "rtp" if self.url.lower().startswith("rtp:") else "udp"

@@ -10,13 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.files import PendingFile, check_output
 from streamdither.frame import Clip, Frame
 from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import wire
-from streamdither.io.ffmpeg import explaining
 from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.names import NumberedName
 from streamdither.io.nodes import Sink, Source

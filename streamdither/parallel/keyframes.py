@@ -4,11 +4,11 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 from pathlib import Path
 
+from streamdither.errors import explaining
 from streamdither.frame import Clip
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
     demuxed,
-    explaining,
     fraction,
     main_video_stream,
     open_input,

@@ -86,3 +86,13 @@ def test_it_compiles_once_in_a_read_only_install_with_no_home_and_no_opencv(tmp_
     with (package / "halftoning" / "levels.py").open("a") as imported:
         imported.write("# edited\n")
     assert "compiling" in dither()
+
+
+@pytest.mark.parametrize("output", ["a.png", "a.gif", "a.bin"])
+def test_a_still_needs_no_pyav(output, media, tmp_path):
+    program = (
+        "import sys; from streamdither.cli.main import dispatch; dispatch(sys.argv[1:]);"
+        " sys.exit('av' in sys.modules)"
+    )
+    words = "dither", media / "coffee.jpg", tmp_path / output
+    assert subprocess.run([sys.executable, "-c", program, *words]).returncode == 0

@@ -55,7 +55,7 @@ def test_the_bar_is_for_a_terminal_only():
     subprocess.run(["bash", "-c", 'stty cols 80 rows 24 <&2; "$@"', "-", *line], stderr=theirs)
     os.close(theirs)
     shown = b""
-    with suppress(OSError), open(ours, "rb", buffering=0) as terminal:
+    with suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
         while part := terminal.read(4096):
             shown += part
     assert b"1/2" in shown

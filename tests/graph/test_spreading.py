@@ -59,7 +59,11 @@ def seen(node, threads, frames=40):
 @pytest.mark.parametrize("threads", [1, 2, 9])
 @pytest.mark.parametrize(
     "declared",
-    [{"independent_frames": True}, {"row_margin": 18}, {"independent_frames": True, "row_margin": 18}],
+    [
+        {"independent_frames": True},
+        {"row_margin": 18},
+        {"independent_frames": True, "row_margin": 18},
+    ],
 )
 def test_spreading_changes_nothing(declared, threads):
     assert seen(type("Spread", (Smear,), declared), threads) == seen(Smear, 1)

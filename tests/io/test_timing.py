@@ -13,7 +13,7 @@ from PIL import Image
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame
 from streamdither.io.nodes import Source
-from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.read.video import VideoReader
 from streamdither.io.timeline import mended, nominal_rate
 

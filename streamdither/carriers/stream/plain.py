@@ -14,8 +14,9 @@ from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
 from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
 from streamdither.io.read.coded import PROBED_PICTURES
-from streamdither.io.read.normalise import Normaliser, ReadSettings, orientation_of
+from streamdither.io.read.normalise import Normaliser, orientation_of
 from streamdither.io.read.packets import PacketOrigin
+from streamdither.io.read.settings import ReadSettings
 from streamdither.picture.orientation import Orientation
 
 LONGEST_GAP = 900  # frames that are filled in

@@ -8,7 +8,7 @@ from streamdither.carriers.watermark.nodes import FRAMES_SAMPLED, Extract
 from streamdither.errors import StreamditherError
 from streamdither.io.formats import FileFormat
 from streamdither.io.read.inputs import Input
-from streamdither.io.read.normalise import ReadSettings
+from streamdither.io.read.settings import ReadSettings
 
 
 def destroyed_carrier(source: str, output: FileFormat) -> str | None:

@@ -26,7 +26,9 @@ def notched(plane: Floats) -> Floats:
     margins = [(HOP, HOP + -side % HOP) for side in plane.shape]
     windows = sliding_window_view(np.pad(plane, margins, "symmetric"), TAPER.shape)[::HOP, ::HOP]
     spectra = np.fft.fft2((windows - windows.mean((2, 3), keepdims=True)) * TAPER)
-    power = _smoothed(_with_neighbours(spectra.real**2 + spectra.imag**2), PEAK_WIDTH) + 1
+    power = (
+        _smoothed(_with_neighbours(np.square(np.abs(spectra), dtype=np.float32)), PEAK_WIDTH) + 1
+    )
     floor = np.exp(_smoothed(np.log(power), FLOOR_WIDTH))
     spectra *= np.maximum(1 - PROMINENCE * floor / power, 0) * IS_FAST
     patterns = np.fft.irfft2(spectra[..., : WINDOW // 2 + 1]) * TAPER
@@ -40,7 +42,7 @@ def _with_neighbours(power: Floats) -> Floats:
     """One window's spectrum is too noisy to tell a peak from chance."""
     padded = np.pad(power, ((1, 1), (1, 1), (0, 0), (0, 0)), "edge")
     tall = padded[:-2] + 2 * padded[1:-1] + padded[2:]
-    return tall[:, :-2] + 2 * tall[:, 1:-1] + tall[:, 2:]
+    return np.asarray(tall[:, :-2] + 2 * tall[:, 1:-1] + tall[:, 2:], np.float32)
 
 
 def _smoothed(spectra: Floats, deviation: float) -> Floats:
@@ -48,4 +50,4 @@ def _smoothed(spectra: Floats, deviation: float) -> Floats:
     bell = np.exp(-0.5 * (WINDOW * _FREQUENCIES / deviation) ** 2)
     bins = np.arange(WINDOW)
     matrix = (bell / bell.sum())[bins[:, None] - bins].astype(np.float32)
-    return matrix @ spectra @ matrix
+    return np.asarray(matrix @ spectra @ matrix, np.float32)

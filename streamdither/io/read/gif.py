@@ -14,9 +14,9 @@ from PIL import Image
 
 from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Box, Clip, Format, Frame, Origin, Plane
-from streamdither.io.read.normalise import ReadSettings
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.reader import ClipReader
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture, delay_in_browsers, nominal_rate
 from streamdither.limits import check_frame_size
 

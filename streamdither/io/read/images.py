@@ -25,9 +25,8 @@ from streamdither.io.read.image_files import (
     open_image,
     our_limits,
 )
-from streamdither.io.read.normalise import ReadSettings
 from streamdither.io.read.reader import ClipReader
-from streamdither.io.read.video import VideoReader
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture, delay_in_browsers
 from streamdither.limits import check_frame_size
 from streamdither.picture.aspect import NEARLY_SQUARE
@@ -118,6 +117,8 @@ class SequenceReader(ClipReader[Path]):
 
     def _decode(self, path: Path) -> Frame:
         if format_of(path).image == "ffmpeg":
+            from streamdither.io.read.video import VideoReader
+
             with closing(VideoReader(path, ReadSettings())) as reader:
                 return reader.frame(next(reader.pictures(Fraction(0))).picture)
         with explaining_image(path):

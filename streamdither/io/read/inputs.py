@@ -15,11 +15,9 @@ from streamdither.frame import DEFAULT_RATE, Clip, Frame, Origin
 from streamdither.io.formats import RAW_YUV, format_of
 from streamdither.io.names import NumberedName, images_named_by, is_image
 from streamdither.io.raw_layout import RawLayout
-from streamdither.io.read.normalise import ReadSettings
 from streamdither.io.read.pipe import Pipe
-from streamdither.io.read.raw import RawReader
 from streamdither.io.read.reader import ClipReader
-from streamdither.io.read.video import VideoReader
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture, covering, cut, resampled
 
 
@@ -48,7 +46,7 @@ class Input:
         shown = self.reader.pictures(self._start)
         if covered_start:
             shown = covering(shown, self._start)
-        if self._rate and not (self.clip.still or isinstance(self.reader, RawReader)):
+        if self._rate and not (self.clip.still or format_of(self._name) is RAW_YUV):
             shown = resampled(shown, self._rate, self._start)
         picture, frame = None, None
         for number, each in enumerate(cut(shown, self._start, self._duration)):
@@ -71,17 +69,19 @@ class Input:
                 from streamdither.io.read.gif import GifReader
 
                 return GifReader(pipe, self._settings)
-            return VideoReader(None, self._settings, pipe)
+            return self._open_video(None, pipe)
         path = Path(self._name)
         if path.exists() and not path.is_dir():
             if format_of(path) is RAW_YUV:
+                from streamdither.io.read.raw import RawReader
+
                 return RawReader(path, self._settings, RawLayout(rate=self._rate) | self._layout)
             if is_image(path):
                 from streamdither.io.read.images import image_reader
 
                 if reader := image_reader(path, self._settings):
                     return reader
-            return VideoReader(path, self._settings)
+            return self._open_video(path)
         if images := images_named_by(path):
             from streamdither.io.read.images import SequenceReader
 
@@ -90,6 +90,11 @@ class Input:
         fault = "matches no images" if is_pattern else "does not exist"
         fault = "holds no images" if path.is_dir() else fault
         raise StreamditherError(f"{self._name} {fault}")
+
+    def _open_video(self, path: Path | None, pipe: Pipe | None = None) -> ClipReader[Any]:
+        from streamdither.io.read.video import VideoReader  # only now: a still needs no PyAV
+
+        return VideoReader(path, self._settings, pipe)
 
     def _describe(self, clip: Clip) -> Clip:
         rate, length, origin = self._rate or clip.rate, clip.length, clip.origin

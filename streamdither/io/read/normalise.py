@@ -1,27 +1,22 @@
 """Turns whatever a decoder gives into our frames, the way a player would show it."""
 
 import struct
-from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal
 
 import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
-from streamdither.frame import ChromaSiting, Clip, Colour, Format, Frame, Plane, Rgb
+from streamdither.frame import ChromaSiting, Clip, Colour, ColourMatrix, Format, Frame, Plane
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
+from streamdither.io.read.settings import ReadSettings
 from streamdither.limits import check_frame_size
-from streamdither.picture.background import WHITE, flatten, letterbox
 from streamdither.picture.colour import usual_colour
-from streamdither.picture.convert import convert, resize
 from streamdither.picture.orientation import Orientation
 from streamdither.picture.tonemap import HLG, PQ, ToneMap
 
-Matrix = Literal["bt601", "bt709", "bt2020"]
-
 # By their numbers in ITU-T H.273. FCC (4) and SMPTE 240M (7) are within 1% of their neighbours.
-MATRICES: dict[int, Matrix] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709"}
+MATRICES: dict[int, ColourMatrix] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709"}
 MATRICES |= {9: "bt2020", 10: "bt2020"}
 SWSCALE_MATRICES = {
     "bt601": Colorspace.ITU601,
@@ -30,40 +25,6 @@ SWSCALE_MATRICES = {
 }
 PLAIN_420 = ("yuv420p", "yuvj420p", "yuva420p")
 ACCURATE = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
-
-
-@dataclass(frozen=True)
-class ReadSettings:
-    """What a source's user asked of its frames."""
-
-    format: Format | None = None  # None is the nearest to what the input holds
-    background: Rgb | None = (
-        None  # None keeps transparency, in every format but YUV that was asked for
-    )
-    deinterlace: bool = True
-
-    def shape(self, clip: Clip) -> Clip:
-        """The clip that `conform` should make of an input."""
-        opaque = self.background is not None or self.format is Format.YUV420
-        format = clip.format
-        if opaque and clip.has_alpha and format is not Format.YUV420:
-            format = Format.RGB
-        format = self.format or format
-        colour = clip.colour
-        if format is Format.YUV420 and clip.format is not Format.YUV420:
-            colour = usual_colour(clip.width, clip.height)
-            clip = replace(clip, chroma_siting="centre")  # each sample is the mean of four pixels
-        return replace(clip, format=format, colour=colour, has_alpha=clip.has_alpha and not opaque)
-
-    def conform(self, frame: Frame, clip: Clip) -> Frame:
-        """The frame with the clip's size, format and alpha, which may change within an input."""
-        if not clip.has_alpha:
-            frame = flatten(frame, self.background or WHITE)
-        elif frame.alpha is None:
-            frame = replace(frame, alpha=np.full((frame.height, frame.width), 255, np.uint8))
-        # Where pixels are not square, a change of size is a change of their shape.
-        fit = letterbox if clip.pixel_aspect == 1 else resize
-        return convert(fit(frame, clip.width, clip.height), clip.format, clip.colour)
 
 
 class Normaliser:
@@ -75,7 +36,7 @@ class Normaliser:
         settings: ReadSettings,
         *,
         pixel_aspect: Fraction = Fraction(1),
-        matrix: Matrix | None = None,  # for a container whose word on it FFmpeg does not read
+        matrix: ColourMatrix | None = None,  # for a container whose word on it FFmpeg does not read
         siting: ChromaSiting = "left",
         alpha_may_be_unused: bool = False,  # the decoder makes an alpha plane for any file
         as_stored: bool = False,  # leave any turn or mirror to the caller

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import av
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import DEFAULT_RATE, CutOff, Origin, Packets
 from streamdither.h264 import units
 from streamdither.h264.pictures import GapCounter, group_pictures
-from streamdither.io.ffmpeg import demuxed, explaining, main_video_stream, open_input
+from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
 from streamdither.io.formats import format_of
 from streamdither.io.read.coded import CodedVideo, clip_of, first_sequence
 from streamdither.io.read.endings import ends_abruptly

@@ -12,12 +12,12 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.format import VideoFormat
 from av.video.frame import VideoFrame
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import DEFAULT_RATE, Frame, Origin
-from streamdither.io.ffmpeg import explaining
 from streamdither.io.raw_layout import USUAL_PIXEL_FORMAT, RawLayout
-from streamdither.io.read.normalise import Normaliser, ReadSettings
+from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.reader import ClipReader
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture
 from streamdither.limits import check_frame_size
 

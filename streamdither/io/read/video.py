@@ -12,19 +12,18 @@ import av
 from av.stream import Discard
 from av.video.frame import VideoFrame
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import Frame, Origin
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
     demuxed,
-    explaining,
     fraction,
     open_input,
 )
 from streamdither.io.read import y4m
 from streamdither.io.read.deinterlace import deinterlaced
 from streamdither.io.read.endings import ends_abruptly
-from streamdither.io.read.normalise import Normaliser, ReadSettings
+from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.probing import (
     UNFINISHED_AVI_FRAMES,
@@ -36,6 +35,7 @@ from streamdither.io.read.probing import (
     time_zero,
 )
 from streamdither.io.read.reader import ClipReader
+from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture, mended, nominal_rate
 
 log = logging.getLogger(__name__)

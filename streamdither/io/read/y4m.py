@@ -1,9 +1,9 @@
 """The header of YUV4MPEG2, for what FFmpeg does not read from it."""
 
 import re
+from typing import get_args
 
-from streamdither.frame import ChromaSiting
-from streamdither.io.read.normalise import MATRICES, Matrix
+from streamdither.frame import ChromaSiting, ColourMatrix
 from streamdither.limits import check_frame_size
 
 MAGIC = b"YUV4MPEG2 "
@@ -27,7 +27,7 @@ def stated_siting(head: bytes) -> ChromaSiting | None:
     return "centre" if layout == "420" else sitings.get(layout)
 
 
-def stated_matrix(head: bytes) -> Matrix | None:
+def stated_matrix(head: bytes) -> ColourMatrix | None:
     """The matrix that a file's first bytes name, if it is Y4M. Refuses a size past our limits."""
     if not head.startswith(MAGIC):
         return None
@@ -35,4 +35,5 @@ def stated_matrix(head: bytes) -> Matrix | None:
     width, height = (re.search(rf" {side}([0-9]+)", line) for side in "WH")
     if width and height:
         check_frame_size(int(width[1]), int(height[1]))
-    return next((name for name in MATRICES.values() if MATRIX_TAG + name[2:] in line.split()), None)
+    names = get_args(ColourMatrix)
+    return next((name for name in names if MATRIX_TAG + name[2:] in line.split()), None)

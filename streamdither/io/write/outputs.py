@@ -10,16 +10,12 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.files import PendingFile, check_output, make_scratch_folder, remove_scratch_folder
 from streamdither.frame import Clip, Frame
-from streamdither.io.ffmpeg import explaining
 from streamdither.io.formats import BY_SUFFIX, Y4M, FileFormat, format_of, suffixes_where
 from streamdither.io.names import NumberedName
 from streamdither.io.write.encodings import matroska_keeps_aspect
-from streamdither.io.write.sharing import settle_level
-from streamdither.io.write.tracks import Tracks
-from streamdither.io.write.within_size import WithinSize
 from streamdither.io.write.writer import BitLayout, OutputSpec, Writer
 from streamdither.io.write.y4m import Y4mWriter
 from streamdither.picture.aspect import size_in_square_pixels
@@ -75,6 +71,8 @@ class Output:
                 raise StreamditherError(f"no frames came, so {self._name} was not written")
             # Nobody expects sound in a picture, an animation or a device's bits.
             if not (self._format.tracks or self._format.image or self._format.packed):
+                from streamdither.io.write.tracks import Tracks
+
                 Tracks(self._origin, None).close()
             if first.alpha is not None and not self._keeps_alpha:
                 log.warning(LAID_ON_WHITE, self._name)
@@ -133,6 +131,8 @@ def _check_layout(layout: BitLayout, format: FileFormat, suffix: str) -> None:
 
 def _open_writer(spec: OutputSpec) -> Writer:
     if spec.max_size:
+        from streamdither.io.write.within_size import WithinSize
+
         return WithinSize(spec, _open_writer)
     module, _, name = spec.format.writer.partition(".")
     writer: Writer = getattr(import_module(f"streamdither.io.write.{module}"), name)(spec)
@@ -152,6 +152,8 @@ class _File:
     def write(self, frames: Iterator[Frame]) -> None:
         self._writer.write(frames)
         if self._spec.format.codec == "h264" and not self._is_part:
+            from streamdither.io.write.sharing import settle_level
+
             settle_level(self._pending.temporary, self._spec.format, self._spec.clip)
 
     def close(self) -> None:
