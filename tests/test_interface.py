@@ -51,6 +51,6 @@ def test_the_public_interface_is_the_pinned_one():
 
 
 def test_the_node_reference_is_current():
-    script = TESTS.parent / "scripts" / "make_node_reference.py"
+    script = TESTS.parent / "scripts" / "figures" / "node_reference.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True).stdout
     assert printed == (TESTS.parent / "docs" / "nodes.md").read_text()

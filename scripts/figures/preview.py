@@ -1,6 +1,6 @@
 """Take the screenshot of the preview that docs/live.md shows. It needs xdotool.
 
-xvfb-run -s "-screen 0 1400x900x24" python scripts/make_preview_picture.py
+xvfb-run -s "-screen 0 1400x900x24" python scripts/figures/preview.py
 """
 
 import subprocess
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PIL import ImageGrab
 
-MEDIA = Path(__file__).parent.parent / "media"
+MEDIA = Path(__file__).parents[2] / "media"
 SETTLING = 3  # seconds
 
 

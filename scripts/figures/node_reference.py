@@ -9,7 +9,7 @@ from streamdither.graph.registry import all_nodes
 
 def lines() -> Iterator[str]:
     yield "# Nodes\n"
-    yield "`scripts/make_node_reference.py` writes this page."
+    yield "`scripts/figures/node_reference.py` writes this page."
     yield "`streamdither nodes NAME` prints the same."
     for name, node in all_nodes().items():
         yield f"\n## {name}\n\n{node.summary()}\n"

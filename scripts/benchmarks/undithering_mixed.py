@@ -1,6 +1,6 @@
 """Measure `auto` on GIFs, scans, pages and resized dither, and draw the README's picture.
 
-python scripts/undithering_mixed.py [FOLDER] [--glob 'kodim*'] [--picture media/before-after.png]
+undithering_mixed.py [FOLDER] [--glob 'kodim*'] [--picture media/before-after.png]
 
 The GIFs are FFmpeg's, so `ffmpeg` must be installed.
 """
@@ -16,13 +16,13 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
-from undithering import best_blur, mean_score, middle, pillow_floyd_steinberg
+from undithering_quality import best_blur, mean_score, middle, pillow_floyd_steinberg
 
 from streamdither import halftone, inverse_halftone
 from streamdither.frame import Plane
 from streamdither.metrics.psnr import psnr
 
-MEDIA = Path(__file__).parents[1] / "media"
+MEDIA = Path(__file__).parents[2] / "media"
 METHODS = ("auto", "blind", "blind-fast")
 INK_ANGLES = (15, 75, 0)
 FINENESS = 4  # samples of the paper along each pixel of a scan

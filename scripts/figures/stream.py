@@ -8,7 +8,7 @@ import av
 
 from streamdither.graph.graph import Graph
 
-MEDIA = Path(__file__).parents[1] / "media"
+MEDIA = Path(__file__).parents[2] / "media"
 SETTINGS = {"bitrate": "1M", "loss": "10%", "burst": 2, "damaged.per-frame": True}
 
 

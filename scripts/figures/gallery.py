@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from streamdither import halftone
 from streamdither.halftoning.nodes import METHODS
 
-MEDIA = Path(__file__).parents[1] / "media"
+MEDIA = Path(__file__).parents[2] / "media"
 WIDTH, HEIGHT = 200, 160  # of a tile's picture
 RAMP, LABEL, GAP = 16, 16, 4
 COLUMNS = 4

@@ -1,6 +1,6 @@
 """Measures every concealment from 0 to 70% loss, and draws the plot of docs/concealment.md.
 
-python scripts/concealment_figures.py [FOLDER OF CLIPS] [--plot FILE.png]
+python scripts/benchmarks/concealment_quality.py [FOLDER OF CLIPS] [--plot FILE.png]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from PIL import Image
 from streamdither.concealment.nodes import METHODS
 from streamdither.graph.graph import Graph
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 LOSSES = (0, 5, 10, 20, 30, 40, 50, 60, 70)
 TABLE_LOSSES = (5, 10, 20, 40, 60, 70)
 SECONDS = 1.6

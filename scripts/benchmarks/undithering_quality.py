@@ -1,6 +1,6 @@
 """Make the quality tables and the crops of docs/undithering.md.
 
-python scripts/undithering.py FOLDER [--glob 'kodim*'] [--crops media/undithering.png]
+undithering_quality.py FOLDER [--glob 'kodim*'] [--crops media/undithering.png]
 """
 
 import argparse
@@ -18,7 +18,7 @@ from streamdither.inverse.methods import METHOD_OPTIONS
 from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim
 
-SAMPLE = Path(__file__).parents[1] / "media" / "astronaut.jpg"
+SAMPLE = Path(__file__).parents[2] / "media" / "astronaut.jpg"
 METHODS = [method for method in METHOD_OPTIONS if method != "auto"]
 SIGMAS = np.arange(0.2, 3, 0.1)
 CROP, ZOOM, CAPTION = (168, 72, 280, 168), 2, 22
