@@ -12,6 +12,7 @@ from streamdither.errors import StreamditherError, blaming
 from streamdither.frame import Clip
 from streamdither.graph.closing import closing_all
 from streamdither.graph.edge import Aborted, Edge
+from streamdither.graph.latch import Latch
 from streamdither.graph.wiring import Outlet, Step
 
 Progress = Callable[[int, int | None], None]
@@ -57,9 +58,7 @@ def run_steps(
 class _Worker(threading.Thread):
     """Moves one node's items. It is a daemon so that a stuck decoder cannot hold up an exit."""
 
-    def __init__(
-        self, step: Step, fail: Callable[[BaseException], None], go: threading.Event
-    ) -> None:
+    def __init__(self, step: Step, fail: Callable[[BaseException], None], go: Latch) -> None:
         super().__init__(name=step.name, daemon=True)
         self.step = step
         self.inputs: list[Edge] = []
@@ -70,7 +69,7 @@ class _Worker(threading.Thread):
         self.inputs_changed = threading.Condition()
         self.turn = CoreLease(usable_cores())
         self.seconds = 0.0
-        self.finished = threading.Event()  # a join that Ctrl-C interrupts can lose the thread
+        self.finished = Latch()  # a join that Ctrl-C interrupts can lose the thread
         self._fail, self._go = fail, go
 
     def run(self) -> None:
@@ -139,7 +138,7 @@ class _Execution:
         self._pixels_a_queue = pixels_a_queue
         self._clips: dict[Outlet, Clip] = {}
         self._ending = threading.Event()
-        self._go = threading.Event()  # no frame moves before Ctrl-C can be answered
+        self._go = Latch()  # no frame moves before Ctrl-C can be answered
         self._failures: list[BaseException] = []
 
     def open(self, step: Step) -> None:
@@ -169,7 +168,8 @@ class _Execution:
         """A live frame must not wait for the ones after it, so it is worked on alone."""
         if not step.feeds or not step.node.independent_frames or self._is_live():
             return 1
-        pixels = max(self._clips[each].width * self._clips[each].height for each, _ in step.feeds)
+        # Its own output may be larger, and so may the frames that wait in a branch beside it.
+        pixels = max(clip.width * clip.height for clip in self._clips.values())
         return max(min(self._cores, SPREAD_PIXELS // (ITEMS_A_THREAD * pixels)), 1)
 
     def _is_live(self) -> bool:

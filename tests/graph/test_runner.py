@@ -1,5 +1,7 @@
 import _thread
 import itertools
+import subprocess
+import sys
 import threading
 import time
 from collections import deque
@@ -221,3 +223,35 @@ def test_a_node_that_is_stuck_does_not_hold_up_a_fault_and_closes_later(monkeypa
     assert not calls
     freed.set()
     eventually(lambda: calls == ["close"])
+
+
+CTRL_C_AT_EVERY_CALL = """
+import itertools, sys
+from streamdither.graph import runner
+from tests.graph.test_runner import Keep, chain
+
+def press_ctrl_c(frame, event, _):
+    global calls
+    calls += bool(calls) and event in ("call", "c_return")  # where Python looks for signals
+    calls = calls or int(frame.f_code is runner._Execution._wait.__code__)
+    if calls == moment:
+        raise KeyboardInterrupt
+
+def count_ticks(*_):
+    if next(ticks) == 3 and calls < moment:
+        sys.setprofile(None)
+        sys.exit(print(moment))
+
+runner.TICK = 0.001
+for moment in itertools.count(1):
+    calls, ticks = 0, itertools.count()
+    sys.setprofile(press_ctrl_c)
+    assert "keep" in chain(Keep, live=True).run(count_ticks).reports
+"""
+
+
+def test_ctrl_c_at_any_moment_finishes_a_live_run(pytestconfig):
+    line = [sys.executable, "-c", CTRL_C_AT_EVERY_CALL]
+    done = subprocess.run(line, capture_output=True, cwd=pytestconfig.rootpath, timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) > 20
