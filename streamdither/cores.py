@@ -43,12 +43,25 @@ class _ThisThread(threading.local):
 
 
 _this_thread = _ThisThread()
+_limits: list[int] = []
+
+
+@contextmanager
+def at_most(cores: int | None) -> Iterator[None]:
+    """For the whole process, so that it also binds a run that another thread starts."""
+    _limits.append(cores or usable_cores())
+    try:
+        yield
+    finally:
+        _limits.pop()
 
 
 def usable_cores() -> int:
     """The machine's, or as many as the run that this thread belongs to may take."""
     if _this_thread.lease:
         return _this_thread.lease.cores
+    if _limits:
+        return _limits[-1]
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

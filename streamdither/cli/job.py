@@ -10,7 +10,8 @@ from pathlib import Path
 from streamdither.cli import console
 from streamdither.cli.flags import apply_settings
 from streamdither.cli.process import import_numba
-from streamdither.cores import CoreLease, usable_cores
+from streamdither.cli.workers import whole_number
+from streamdither.cores import at_most
 from streamdither.errors import StreamditherError, blaming
 from streamdither.files import PendingFile
 from streamdither.graph.graph import THREADS, Graph
@@ -34,7 +35,12 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         help="set any option of any node; `streamdither nodes` lists them",
     )
     group.add_argument("--force", action="store_true", help="replace outputs that exist; also -y")
-    group.add_argument("--threads", metavar="N", help=f"{THREADS.help}; by default one a core")
+    group.add_argument(
+        "--threads",
+        metavar="N",
+        type=whole_number(THREADS),
+        help=f"{THREADS.help} (default: one for each core)",
+    )
     group.add_argument("--report", metavar="FILE.json", type=Path, help="write the run's figures")
     group.add_argument("--stats", action="store_true", help="print each node's time")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
@@ -60,9 +66,7 @@ def run_job(
     prepare(graph, arguments)
     import_numba()
     with ExitStack() as stack:
-        with blaming("--threads"):
-            threads = None if arguments.threads is None else THREADS.parse(arguments.threads)
-        stack.enter_context(CoreLease(threads or usable_cores()))
+        stack.enter_context(at_most(arguments.threads))
         # Claimed first, so that a report that cannot be written costs no run.
         report = arguments.report and stack.enter_context(_claim_report(graph, arguments))
         with (

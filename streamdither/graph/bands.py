@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from numbers import Integral
 
 import numpy as np
 
@@ -15,6 +16,8 @@ ROWS_A_MARGIN = 8  # which keeps the rows that are worked twice under a quarter
 
 def in_bands(process: Callable[..., Frame], frames: Sequence[Frame], margin: int) -> Frame:
     """The bands' places follow from the margin alone, never from the number of cores."""
+    if not isinstance(margin, Integral) or margin < 0:
+        raise StreamditherError(f"its row margin must be a whole number, 0 or more, not {margin!r}")
     height = frames[0].height
     if any(frame.height != height for frame in frames):
         raise StreamditherError("it declares a row margin, so its inputs must have one height")
@@ -52,7 +55,26 @@ def _rows_of(frame: Frame, start: int, stop: int) -> Frame:
     )
 
 
+def _shared_by_bands(band: Frame) -> dict[str, object]:
+    """What a frame has only one of."""
+    return {
+        "width": band.width,
+        "format": band.format,
+        "colour": band.colour,
+        "palette": None if band.palette is None else band.palette.tobytes(),
+        "alpha": band.alpha is None,
+        "undithered": band.undithered is None,
+        "damage": band.damage and band.damage.side,
+        "wanted": band.wanted and band.wanted.side,
+    }
+
+
 def _joined(bands: list[Frame]) -> Frame:
+    first, *others = map(_shared_by_bands, bands)
+    for name in first:
+        if any(other[name] != first[name] for other in others):
+            raise StreamditherError(f"it declares a row margin, but its bands differ in `{name}`")
+
     def plane(name: str) -> np.ndarray | None:
         parts = [getattr(band, name) for band in bands]
         return None if parts[0] is None else np.concatenate(parts)

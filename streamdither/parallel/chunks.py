@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamdither.cores import usable_cores
 from streamdither.errors import StreamditherError, explaining
 from streamdither.files import PendingFile, check_output
 from streamdither.frame import Clip, Frame
@@ -86,6 +87,9 @@ def _cut_run_and_join(
             for frames in stretches
         ]
         with open_workers() as executor:
+            if executor.is_local:  # or each worker would take threads and memory for every core
+                share = max(usable_cores() // min(executor.workers, len(chunks)), 1)
+                chunks = [replace(chunk, threads=share) for chunk in chunks]
             made = _run_all(chunks, executor, progress)
         with explaining(f"cannot write {output}"):
             join([each.part for each in made], temporary, format, clip, timeline)

@@ -48,6 +48,8 @@ class Outcome:
 class Executor(ABC):
     """Runs tasks in other processes. Leaving its `with` block stops whatever is unfinished."""
 
+    is_local = False  # whether the workers share this process's cores
+
     def __init__(self) -> None:
         self.shares: dict[Any, float] = {}  # how far each unfinished task has come, 0 to 1
         self._told: set[str] = set()

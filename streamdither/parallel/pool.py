@@ -25,6 +25,8 @@ MOST_AWAITED = 60  # Windows cannot wait on more than 63 handles at once
 class Pool(Executor):
     """Starts up to `jobs` workers as tasks need them, and replaces those that die."""
 
+    is_local = True
+
     def __init__(self, jobs: int) -> None:
         super().__init__()
         self._jobs = jobs

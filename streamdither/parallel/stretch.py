@@ -74,6 +74,7 @@ class Chunk:
     graph: Graph
     frames: range
     file: Path
+    threads: int | None = None
 
     @classmethod
     def of(cls, whole: Graph, timeline: Timeline, frames: range, file: Path) -> Self:
@@ -101,5 +102,5 @@ class Chunk:
         return len(self.frames)
 
     def __call__(self, progress: Progress) -> ChunkResult:
-        result = self.graph.run(lambda done, _: progress(done, self.size))
+        result = self.graph.run(lambda done, _: progress(done, self.size), threads=self.threads)
         return ChunkResult(Part.read(self.file), result)

@@ -49,25 +49,29 @@ class Drill:
     """Steps on a made-up clip, each `PIPELINE OUT [OPTION=VALUE...]`, and fed by the last."""
 
     steps: str
+    scratch: Path  # the caller's to remove, since a worker that is stopped removes nothing
     size: int = 1
 
+    def graphs(self, folder: Path) -> Iterator[Graph]:
+        graph, given = Graph(), folder / "made-up.y4m"
+        graph.add(MadeUpClip)
+        graph.add("sink", path=given)
+        yield graph
+        for step in self.steps.split("|"):
+            pipeline, name, *settings = step.split()
+            graph = Graph.load(pipeline)
+            for setting in settings:
+                graph.set(*setting.split("="))
+            graph.set("source.path", given)
+            graph.set("sink.path", given := folder / name)
+            yield graph
+
     def __call__(self, _: Progress, /) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            graph, given = Graph(), Path(folder, "made-up.y4m")
-            graph.add(MadeUpClip)
-            graph.add("sink", path=given)
+        for graph in self.graphs(Path(tempfile.mkdtemp(dir=self.scratch))):
             graph.run(threads=1)
-            for step in self.steps.split("|"):
-                pipeline, name, *settings = step.split()
-                graph = Graph.load(pipeline)
-                for setting in settings:
-                    graph.set(*setting.split("="))
-                graph.set("source.path", given)
-                graph.set("sink.path", given := Path(folder, name))
-                graph.run(threads=1)
 
 
-def drills() -> list[Drill]:
+def drills(scratch: Path) -> list[Drill]:
     """The slowest first. Those that share kernels lie apart, so that one compiles them."""
     steps = [
         "simulate a.mp4 loss=20%",
@@ -86,20 +90,27 @@ def drills() -> list[Drill]:
         *(f"dither a.mkv | undither b.y4m method={method}" for method in METHOD_OPTIONS),
         *(f"simulate a.y4m loss=20% conceal={method}" for method in BUILT_IN),
     ]
-    return [Drill(each) for each in steps]
+    return [Drill(each, scratch) for each in steps]
 
 
-def warm_up(jobs: int, progress: Progress) -> None:
+def warm_up(jobs: int, progress: Progress) -> Path:
+    """Returns the folder that holds the kernels."""
     from streamdither.parallel.pool import Pool
+    from streamdither.scanline.cache import kernel_folder
 
-    with Pool(jobs) as pool:
-        for drill in (everything := drills()):
+    if (folder := kernel_folder()) is None:
+        raise StreamditherError("no folder can keep the kernels; set NUMBA_CACHE_DIR to your own")
+    with tempfile.TemporaryDirectory() as scratch, Pool(jobs) as pool:
+        for drill in (everything := drills(Path(scratch))):
             pool.submit(drill)
         ended = pool.outcomes(lambda _: None, least_level=logging.ERROR)
         for done, (drill, outcome) in enumerate(ended, 1):
             if outcome.error:
                 raise StreamditherError(f"`{drill.steps}` failed: {outcome.error}")
             progress(done, len(everything))
+    if not any(folder.glob("*.kernel")):
+        raise StreamditherError(f"no kernel was kept in {folder}; is the disk full, or numba new?")
+    return folder
 
 
 class ConcealmentDrill:

@@ -61,7 +61,7 @@ class KernelCache:
 
     @property
     def cache_path(self) -> Path | None:
-        return _folder() if self._source_digest else None
+        return kernel_folder() if self._source_digest else None
 
     def load_overload(self, signature: object, context: Any) -> Any:
         with _trying_numba(), suppress(OSError):
@@ -178,7 +178,8 @@ def _read_module(path: Path) -> tuple[str, list[Path]]:
 
 
 @functools.cache
-def _folder() -> Path | None:
+def kernel_folder() -> Path | None:
+    """Where compiled kernels are kept, if anywhere."""
     for folder in _candidate_folders():
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

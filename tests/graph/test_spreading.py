@@ -1,11 +1,12 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from streamdither import Clip, Format, Frame, Graph, Node, Port, StreamditherError, options
-from streamdither.cores import ITEMS_A_THREAD, CoreLease, spread
+from streamdither.cores import ITEMS_A_THREAD, CoreLease, at_most, spread, usable_cores
 from streamdither.frame import Region
 
 HEIGHT, WIDTH = 301, 6
@@ -121,3 +122,54 @@ def test_it_takes_only_a_few_items_ahead():
 def test_a_stray_stop_iteration_is_no_silent_end(cores):
     with CoreLease(cores), pytest.raises(RuntimeError):
         list(spread(next, [iter([1]), iter([]), iter([2])]))
+
+
+@pytest.mark.parametrize("margin", [-20, 2.5])
+def test_a_margin_must_be_a_count_of_rows(margin):
+    with pytest.raises(StreamditherError, match="subject: its row margin must be a whole number"):
+        seen(type("Odd", (Smear,), {"row_margin": margin}), 2)
+
+
+@pytest.mark.parametrize("field", ["palette", "damage"])
+def test_bands_must_agree_on_what_a_frame_has_one_of(field):
+    class Fickle(Smear):
+        row_margin = 0
+
+        def process(self, frame):
+            if field == "palette":
+                return replace(frame, palette=frame.planes[0][:2, :3])
+            return replace(frame, damage=frame.damage if frame.height % 2 else None)
+
+    with pytest.raises(StreamditherError, match=f"its bands differ in `{field}`"):
+        seen(Fickle, 2)
+
+
+def test_the_largest_picture_so_far_limits_the_frames_in_hand(monkeypatch):
+    class Resize(Node):
+        name, independent_frames = "resize", True
+        width = options.integer(1, "of its output")
+
+        def open(self, clip):
+            return replace(clip, width=self.width)
+
+        def process(self, frame):
+            return frame
+
+        def report(self):
+            return {"at once": self.frames_at_once}
+
+    budget = 3 * ITEMS_A_THREAD * HEIGHT * 10 * WIDTH
+    monkeypatch.setattr("streamdither.graph.runner.SPREAD_PIXELS", budget)
+    graph = Graph()
+    graph.add(Noise, frames=2)
+    names = [graph.add(Resize, width=width) for width in (WIDTH, 10 * WIDTH, 1, 1)]
+    graph.add(Record)
+    reports = graph.run(threads=8).reports
+    assert [reports[name]["at once"] for name in names] == [8, 3, 3, 3]
+
+
+def test_the_limit_binds_a_run_that_another_thread_starts():
+    usual = usable_cores()
+    with at_most(usual + 5), ThreadPoolExecutor(1) as other:
+        assert other.submit(usable_cores).result() == usual + 5
+    assert usable_cores() == usual

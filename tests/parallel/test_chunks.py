@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from streamdither import run_in_chunks
+from streamdither.cores import at_most, usable_cores
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.io.nodes import Sink, Source
@@ -181,3 +182,14 @@ def test_a_node_that_needs_the_whole_clip_is_not_cut(film, tmp_path, here, caplo
     graph.set("sink.path", tmp_path / "out.y4m")
     assert run_in_chunks(graph).frames == 100
     assert "channel needs the whole clip" in caplog.text and not here.tasks
+
+
+@pytest.mark.parametrize(("cores", "each"), [(1, 1), (7, 3)])
+def test_local_workers_share_the_cores(film, tmp_path, here, monkeypatch, cores, each):
+    taken, opened = [], Sink.open
+    monkeypatch.setattr(type(here), "workers", 2)
+    monkeypatch.setattr(here, "is_local", True)
+    monkeypatch.setattr(Sink, "open", lambda *args: taken.append(usable_cores()) or opened(*args))
+    with at_most(cores):
+        run_in_chunks(dither(film, tmp_path / "out.y4m"))
+    assert taken == [each] * len(here.tasks) != []

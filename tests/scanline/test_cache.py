@@ -21,7 +21,7 @@ def scaled(number):
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """Gives the kernel as a new process would find it, with its cache in `tmp_path`."""
-    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "kernel_folder", lambda: tmp_path)
     monkeypatch.setattr("sys.dont_write_bytecode", True)
 
     def forget():
