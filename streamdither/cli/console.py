@@ -5,7 +5,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -80,15 +79,25 @@ def kernel_count() -> Iterator[None]:
     """On a terminal, count the kernels as they compile, since no frame moves meanwhile."""
     from streamdither.scanline.cache import watching_misses
 
-    counts = count(1)
+    compiled = 0
 
     def show() -> None:
-        if _is_watched():
-            with suppress(OSError):  # whatever is written next covers it
-                print(f"kernel {next(counts)}\r", end="", file=sys.stderr, flush=True)
+        nonlocal compiled
+        compiled += 1
+        _cover_line(f"kernel {compiled}")
 
-    with watching_misses(show):
-        yield
+    try:
+        with watching_misses(show):
+            yield
+    finally:
+        if compiled:  # a shell's prompt may be too short to cover it
+            _cover_line(" " * len(f"kernel {compiled}"))
+
+
+def _cover_line(text: str) -> None:
+    if _is_watched():
+        with suppress(OSError):
+            print(f"\r{text}\r", end="", file=sys.stderr, flush=True)
 
 
 def _is_watched() -> bool:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from streamdither.cli.endpoints import add_raw_arguments, attach
 from streamdither.cli.flags import add_flags, given_flags
 from streamdither.cli.job import add_job_arguments, run_job
 from streamdither.files import is_on_disk, shipped
@@ -17,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
         help="a video, an animation, a folder of images, - for standard input, `camera` or a URL",
     )
     parser.add_argument("output", metavar="OUT", help="a .gif or .webp file")
-    add_flags(parser, command, {command: _pipeline()})
+    graph = _pipeline()
+    add_flags(parser, command, {command: graph})
+    add_raw_arguments(parser, taken=graph.flags)
     add_job_arguments(parser)
 
 
@@ -29,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> None:
     is_file = is_on_disk(source) and Path(source).exists() and not Path(source).is_dir()
     if source == "-" or (is_file and format_of(source) is not RAW_YUV):
         graph.set("source.fps", None)
-    graph.attach("source", source)
+    attach(graph, source, None, arguments)
     graph.node("sink").set("path", arguments.output)
     run_job(graph, arguments, Path(arguments.output).name)
 

@@ -1,9 +1,10 @@
 """Takes the spellings that people bring from FFmpeg, and from the other side of the Atlantic."""
 
+import argparse
 from collections.abc import Container, Sequence
-from typing import NamedTuple
 
 SPELLINGS = {"-y": "--force", "--colours": "--colors"}
+INPUT_NAMES = {"IN", "A", "SOURCE", "CLIP"}  # of the arguments that -i can give
 FFMPEG_FLAGS = {
     "-ss": "--start",
     "-t": "--duration",
@@ -29,14 +30,40 @@ FFMPEG_FLAGS = {
 }
 
 
-class Rewritten(NamedTuple):
-    words: list[str]
-    inputs: list[str]  # those that -i named
-    outputs: list[str]
+def parsed_with_habits(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+    """`-i IN` and `-o OUT` may stand anywhere, and neither is ever taken for the other."""
+    flags = parser._option_string_actions
+    if advice := _ffmpeg_advice(words, flags):
+        parser.error(advice)
+    rest, inputs, outputs = _in_our_words(words)
+    names = [str(action.metavar) for action in parser._get_positional_actions()]
+    if inputs:
+        if INPUT_NAMES.isdisjoint(names):
+            parser.error("-i does not apply, since this command reads no video")
+        if "B" in names and len(inputs) == 1:  # the order decides which one is judged
+            parser.error("give -i for both A and B, or for neither")
+        place = 0 if names[0] in INPUT_NAMES else _after_first_argument(rest, parser)
+        rest[place:place] = inputs
+    if len(outputs) > 1:
+        parser.error("-o was given twice, but there is one output")
+    if not outputs:
+        arguments = parser.parse_intermixed_args(rest)
+        if getattr(arguments, "output", None) in inputs:
+            parser.error("OUT is missing, or is also an input")
+        return arguments
+    if "--out" in flags:
+        return parser.parse_intermixed_args([f"--out={outputs[0]}", *rest])
+    if "OUT" not in names:
+        parser.error("-o does not apply, since this command writes no video")
+    arguments = parser.parse_intermixed_args([*rest, *outputs])
+    if arguments.output is None:  # IN is optional and was left out, so the output took its place
+        arguments = parser.parse_intermixed_args(rest)
+        arguments.output = outputs[0]
+    return arguments
 
 
-def in_our_words(words: Sequence[str], leading: int = 0) -> Rewritten:
-    """`-i IN` goes after the `leading` arguments, and `-o OUT` last, wherever they stood."""
+def _in_our_words(words: Sequence[str]) -> tuple[list[str], list[str], list[str]]:
+    """The other words, those that -i named, and those that -o named."""
     rest: list[str] = []
     named: dict[str, list[str]] = {"-i": [], "-o": []}
     waiting = iter(words)
@@ -49,11 +76,18 @@ def in_our_words(words: Sequence[str], leading: int = 0) -> Rewritten:
             (rest if name is None else named[word]).append(word if name is None else name)
         else:
             rest.append(SPELLINGS.get(flag, flag) + equals + value)
-    inputs, outputs = named.values()
-    return Rewritten([*rest[:leading], *inputs, *rest[leading:]], inputs, outputs)
+    return rest, named["-i"], named["-o"]
 
 
-def ffmpeg_advice(words: Sequence[str], flags: Container[str]) -> str | None:
+def _after_first_argument(words: Sequence[str], parser: argparse.ArgumentParser) -> int:
+    place = 0
+    while place < len(words) and words[place].startswith("-"):
+        flag = parser._option_string_actions.get(words[place])
+        place += 2 if flag and flag.nargs != 0 else 1
+    return place + 1
+
+
+def _ffmpeg_advice(words: Sequence[str], flags: Container[str]) -> str | None:
     """For the first of FFmpeg's flags among the words, if one of `flags` does its job."""
     for word in words:
         if word == "--":

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from streamdither import __version__
 from streamdither.cli.console import show_messages
-from streamdither.cli.habits import ffmpeg_advice, in_our_words
+from streamdither.cli.habits import parsed_with_habits
 from streamdither.cli.help_text import COMMON_TITLE, HelpFormatter, examples_of
 from streamdither.cli.process import prepare_for_frames
 from streamdither.errors import StreamditherError, unknown
@@ -48,6 +48,7 @@ COMMANDS = {
     "warm-up": ("warm_up", "compile the kernels now, as for a container image or a cluster"),
     "completion": ("completion", "print a script that completes commands in a shell"),
 }
+WITHOUT_PLUGINS = ("warm-up", "completion")  # they run no graph of the user's, and describe none
 
 
 class Terminated(BaseException):
@@ -106,27 +107,13 @@ def dispatch(words: Sequence[str]) -> int:
         log.error("%s", unknown("command", command, COMMANDS))
         return MISUSED
     # First, since a command's flags and their help take in what plug-ins define.
-    early = Parser(f"streamdither {command}", add_help=False, allow_abbrev=False)
-    _add_plugin_flag(early)
-    for path in early.parse_known_args(words[1:])[0].plugin:
-        load_plugin(path)
-    arguments = _parsed(command, words[1:])
+    if command not in WITHOUT_PLUGINS:
+        early = Parser(f"streamdither {command}", add_help=False, allow_abbrev=False)
+        _add_plugin_flag(early)
+        for path in early.parse_known_args(words[1:])[0].plugin:
+            load_plugin(path)
+    arguments = parsed_with_habits(parser_for(command), words[1:])
     return int(arguments.execute(arguments) or 0)
-
-
-def _parsed(command: str, words: Sequence[str]) -> argparse.Namespace:
-    parser = parser_for(command)
-    if advice := ffmpeg_advice(words, parser._option_string_actions):
-        parser.error(advice)
-    words, inputs, outputs = in_our_words(words, leading=command in ("run", "experiment"))
-    if len(outputs) > 1:
-        parser.error("-o was given twice, but there is one output")
-    if outputs and command == "experiment":
-        outputs = ["--out", *outputs]
-    arguments = parser.parse_intermixed_args([*words, *outputs])
-    if not outputs and getattr(arguments, "output", None) in inputs:
-        parser.error("OUT is missing, or is also an input")
-    return arguments
 
 
 def parser_for(command: str) -> argparse.ArgumentParser:
@@ -143,7 +130,8 @@ def parser_for(command: str) -> argparse.ArgumentParser:
     parser._positionals.title, parser._optionals.title = "arguments", COMMON_TITLE
     parser.set_defaults(command=command, execute=module.execute, parsers=_all_parsers)
     module.add_arguments(parser, command)
-    _add_plugin_flag(parser)
+    if command not in WITHOUT_PLUGINS:
+        _add_plugin_flag(parser)
     return parser
 
 

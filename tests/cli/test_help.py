@@ -10,8 +10,9 @@ from contextlib import suppress
 import pytest
 from PIL import Image
 
+from streamdither.cli.habits import parsed_with_habits
 from streamdither.cli.help_text import EXAMPLES
-from streamdither.cli.main import COMMANDS, dispatch, parser_for
+from streamdither.cli.main import COMMANDS, WITHOUT_PLUGINS, dispatch, parser_for
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -33,6 +34,8 @@ def test_an_unknown_command_is_a_misuse():
         "dither -y -o out.png -i in.png --channels gray --colours=4",
         "dither out.png -y --colours 4 --channels GRAY -i in.png",
         "run dither -o out.png -y -i in.png --set channels=gray --set colors=4",
+        "run -y --set channels=gray dither -i in.png out.png --set colors=4",
+        "run dither -o out.png -y --set source.path=in.png --set channels=gray --set colors=4",
     ],
 )
 def test_other_spellings_mean_the_same(line, media, tmp_path, monkeypatch):
@@ -42,6 +45,45 @@ def test_other_spellings_mean_the_same(line, media, tmp_path, monkeypatch):
     assert dispatch(shlex.split("dither in.png ours.png --channels grey --colors 4")) == 0
     assert dispatch(shlex.split(line)) == 0
     assert (tmp_path / "out.png").read_bytes() == (tmp_path / "ours.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("compare a.png -i b.png", "both A and B"),
+        ("compare a.png -o b.png", "-o does not apply"),
+        ("preview -o out.mp4", "-o does not apply"),
+        ("nodes -i halftone", "-i does not apply"),
+        ("dither a.png b.png --threads 0", "0 is out of range"),
+        ("dither a.png b.png --jobs 0", "0 is out of range"),
+        ("warm-up --plugin mine.py", "--plugin"),
+        ("completion bash --plugin mine.py", "--plugin"),
+    ],
+)
+def test_a_flag_out_of_place_is_a_misuse(line, cause, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        dispatch(line.split())
+    assert cause in capsys.readouterr().err
+
+
+def test_an_experiment_takes_its_clips_and_folder_by_habit():
+    words = shlex.split("--seeds 2 -o out -i a.mp4 loss-sweep -i b.mp4")
+    given = parsed_with_habits(parser_for("experiment"), words)
+    assert given.experiment == "loss-sweep"
+    assert [path.name for path in (*given.clips, given.out)] == ["a.mp4", "b.mp4", "out"]
+
+
+@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"preview", "nodes", *WITHOUT_PLUGINS}))
+def test_every_command_that_reads_files_has_the_flags_of_raw_video(name):
+    assert {"--size", "--fps", "--pixel-format"} <= parser_for(name)._option_string_actions.keys()
+
+
+def test_gif_reads_raw_video_of_a_given_size(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.yuv").write_bytes(bytes([50] * 32 * 16 + [200] * 32 * 16))
+    assert dispatch(shlex.split("gif in.yuv out.gif --size 32x16 --pixel-format gray --fps 5")) == 0
+    with Image.open("out.gif") as made:
+        assert (made.size, made.n_frames, made.info["duration"]) == ((32, 16), 2, 200)
 
 
 def test_the_bar_is_for_a_terminal_only():
