@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Plane
+from streamdither.inverse import regions
 from streamdither.inverse.gaussian import gaussian
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import convert, load, maximum, minimum, splat, store, total
@@ -17,6 +18,7 @@ STILL_BIAS = 0.9  # of the mismatch where nothing moved, which is likelier
 # Mean mismatches of the guides, in grey levels, between which a block's past fades out.
 TRUSTED, FORGOTTEN = 4, 10
 LONGEST_MEMORY = 4  # frames
+LEAST_NEWS, SAMPLED_ROWS = 0.5, 64  # a mean difference in grey levels, and where it is taken
 STEPS = (0, 1), (1, 0), (0, -1), (-1, 0), (0, 3), (3, 0), (0, -3), (-3, 0)
 
 Vectors = NDArray[np.int32]
@@ -38,13 +40,27 @@ class History:
             return None
         mismatches = np.empty(self._ages.shape, np.float32)
         _search(guide, earlier, self._vectors, mismatches)
-        trust = ((FORGOTTEN - mismatches) / (FORGOTTEN - TRUSTED)).clip(0, 1)
         past = np.empty_like(picture)
         _compensate(self._mean, self._vectors, past)
+        mismatches = np.maximum(mismatches, _colour_changes(picture, past, mismatches.shape))
+        trust = ((FORGOTTEN - mismatches) / (FORGOTTEN - TRUSTED)).clip(0, 1)
         _blend(past, picture, 1 - trust, past)
         self._ages = np.minimum(trust * self._ages + 1, LONGEST_MEMORY)
         _blend(past, picture, 1 / self._ages, self._mean)
         return past
+
+
+def is_repeat(picture: Plane, past: Plane) -> bool:
+    """Whether the past has the same dots, as in a still that is shown for a while."""
+    rows = np.s_[:: len(picture) // SAMPLED_ROWS | 1]
+    return bool(np.abs(picture[rows].astype(np.int16) - past[rows]).mean() < LEAST_NEWS)
+
+
+def _colour_changes(picture: Plane, past: Plane, blocks: tuple[int, ...]) -> NDArray[np.float32]:
+    """Of each block's red or blue, which the green guide does not see."""
+    changes = np.abs(regions.block_means(picture) - regions.block_means(past))
+    largest, count = np.maximum(changes[..., 0], changes[..., 2]), regions.BLOCK // BLOCK
+    return np.asarray(largest.repeat(count, 0).repeat(count, 1)[: blocks[0], : blocks[1]])
 
 
 @kernel

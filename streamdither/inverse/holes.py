@@ -35,9 +35,11 @@ def blanked(samples: Plane, lost: Mask) -> Plane:
 
 def filled(picture: Plane, lost: Mask) -> Plane:
     """An RGB picture with the tones around each hole carried smoothly across it."""
+    out = picture.copy()
     known = (~lost).astype(np.float32)
-    tones = np.dstack([_spread(picture[..., number] * known, known) for number in range(3)])
-    return np.where(lost[..., None], np.rint(tones).clip(0, 255).astype(np.uint8), picture)
+    for channel in np.moveaxis(out, 2, 0):  # one at a time, since a page's floats are large
+        channel[lost] = np.rint(_spread(channel * known, known)[lost]).clip(0, 255)
+    return out
 
 
 def patched(halftone: KnownDither, lost: Mask) -> KnownDither:
@@ -61,5 +63,7 @@ def _spread(weighted: Floats, weights: Floats) -> Floats:
     height, width = weights.shape
     coarse = _spread(2 * weighted[::2, ::2], 2 * weights[::2, ::2])
     coarse = binomial_blur(coarse.repeat(2, axis=0).repeat(2, axis=1)[:height, :width])
-    missing = np.maximum(ENOUGH_KNOWN - weights, 0)
-    return np.asarray((weighted + missing * coarse) / (weights + missing), np.float32)
+    coarse *= np.maximum(ENOUGH_KNOWN - weights, 0)
+    coarse += weighted
+    coarse /= np.maximum(weights, ENOUGH_KNOWN)
+    return coarse

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamdither.cores import spread
 from streamdither.errors import StreamditherError
-from streamdither.frame import Clip, Format, Frame
+from streamdither.files import check_output
+from streamdither.frame import Clip, Format, Frame, Plane
 from streamdither.graph import options
 from streamdither.graph.node import Node
 from streamdither.inverse.methods import BLIND, METHOD_OPTIONS
@@ -17,6 +19,8 @@ from streamdither.io.nodes import Sink
 if TYPE_CHECKING:
     from streamdither.inverse.automatic import BlindRestorer
     from streamdither.inverse.restorer import PlaneRestorer
+
+BAND_HEIGHT = 64
 
 
 class InverseHalftone(Node):
@@ -118,11 +122,8 @@ class InverseHalftone(Node):
     def _weakened(self, frame: Frame, result: Frame) -> Frame:
         if self.strength == 1:
             return result
-        planes = [
-            np.rint(given + np.float32(self.strength) * (np.int16(tones) - given)).astype(np.uint8)
-            for given, tones in zip(frame.planes, result.planes, strict=True)
-        ]
-        return replace(result, planes=tuple(planes))
+        pairs = zip(frame.planes, result.planes, strict=True)
+        return replace(result, planes=tuple(_between(*pair, self.strength) for pair in pairs))
 
     def report(self) -> dict[str, Any]:
         return {"found": self._restorer.found, "method": self._restorer.method_used}
@@ -144,6 +145,15 @@ class InverseHalftone(Node):
         return settings
 
 
+def _between(given: Plane, tones: Plane, share: float) -> Plane:
+    """In bands, since a whole page in floating point takes a gigabyte."""
+    out = np.empty_like(given)
+    for top in range(0, len(out), BAND_HEIGHT):
+        rows = slice(top, top + BAND_HEIGHT)
+        out[rows] = np.rint(given[rows] + np.float32(share) * (np.int16(tones[rows]) - given[rows]))
+    return out
+
+
 def _unindexed(frame: Frame) -> Frame:
     from streamdither.picture.convert import convert
 
@@ -163,6 +173,9 @@ class DitherMask(Sink):
 
     def open(self, clip: Clip) -> None:
         if self.path is not None:
+            # Without its origin the mask gets no sound, but the sink cannot guard the input either.
+            if clip.origin and Path(self.path).is_file():
+                check_output(Path(self.path), force=True, source=clip.origin.path)
             super().open(
                 replace(clip, format=Format.GREY, has_alpha=False, origin=None, sample=None)
             )

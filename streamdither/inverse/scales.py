@@ -52,9 +52,17 @@ class RepeatedPixels:
         # A game's pixels stay square. Black and white dots stand for a smooth picture.
         tones = self.grid.enlarged(tones) if self.is_one_bit else self.grid.repeated(tones)
         # What is off the grid, such as a caption, was drawn later at the full size.
-        green = picture[..., 1]
-        apart = np.abs(self.grid.repeated(self.grid.shrunk(green)).astype(np.int16) - green)
-        return tones, self.grid.repeated(weights) * (apart <= self.is_one_bit * CODING_NOISE)
+        red, green, blue = np.moveaxis(picture, 2, 0)
+        if self.is_one_bit:
+            coloured = np.maximum(_apart(red, green), _apart(blue, green)) > CODING_NOISE
+            strays = _apart(self._on_grid(green), green) > CODING_NOISE
+            drawn = coloured | (strays & ~self._on_grid(coloured))
+        else:
+            drawn = np.any([self._on_grid(each) != each for each in (red, green, blue)], axis=0)
+        return tones, self.grid.repeated(weights) * ~drawn
+
+    def _on_grid(self, samples: np.ndarray) -> np.ndarray:
+        return self.grid.repeated(self.grid.shrunk(samples))
 
 
 @dataclass(frozen=True)
@@ -94,8 +102,11 @@ def repeated_pixels(picture: Plane) -> RepeatedPixels | None:
     return RepeatedPixels(grid, is_one_bit) if grid else None
 
 
-def coarse_pattern(picture: Plane) -> CoarsePattern | None:
-    """If the band of the spectrum that stands out most is too coarse for the networks."""
+def coarse_pattern(picture: Plane, earlier: CoarsePattern | None = None) -> CoarsePattern | None:
+    """If the band of the spectrum that stands out most is too coarse for the networks.
+
+    An `earlier` frame's pattern stands if it is within a band, so that a video's scale holds still.
+    """
     height, width, _ = picture.shape
     if min(height, width) < SMALLEST_SIDE:
         return None
@@ -119,7 +130,16 @@ def coarse_pattern(picture: Plane) -> CoarsePattern | None:
         return None
     # Doubled angles cancel where waves cross or run every way, but not in blinds or lines of text.
     lean = abs(np.average((waves[own] / frequencies[own]) ** 2, weights=power[own]))
-    return None if lean > MOST_LEAN else CoarsePattern(pitch, best, (width, height))
+    if lean > MOST_LEAN:
+        return None
+    is_alike = earlier and (earlier.best_pitch, earlier.size) == (best, (width, height))
+    if earlier and is_alike and abs(np.log2(earlier.pitch / pitch)) * BANDS_PER_OCTAVE < 1.5:
+        return earlier
+    return CoarsePattern(pitch, best, (width, height))
+
+
+def _apart(one: Plane, other: Plane) -> Plane:
+    return np.maximum(one, other) - np.minimum(one, other)
 
 
 def _has_peaks(powers: np.ndarray) -> bool:

@@ -17,6 +17,7 @@ from streamdither.inverse.learned import blind as tiles
 from streamdither.inverse.nodes import InverseHalftone
 from streamdither.inverse.regions import MOST_DRIFT, block_means, with_mean_kept
 from streamdither.inverse.scales import coarse_pattern
+from streamdither.inverse.searches import SearchSchedule
 from streamdither.metrics.psnr import psnr
 
 
@@ -54,7 +55,7 @@ def resized(picture, factor, how=Image.Resampling.BILINEAR):
 
 
 def best_blur(truth, given):
-    blurs = (ImageFilter.GaussianBlur(sigma) for sigma in np.geomspace(0.3, 6, 16))
+    blurs = (ImageFilter.GaussianBlur(sigma) for sigma in np.geomspace(0.3, 6, 16).tolist())
     return max(psnr(truth, np.array(Image.fromarray(given).filter(blur))) for blur in blurs)
 
 
@@ -252,3 +253,82 @@ def test_the_networks_memory_does_not_grow_with_the_page():
     with CoreLease(1):
         peak(8)
         assert peak(4096) < 1.2 * peak(1024)
+
+
+def test_a_title_card_in_two_colours_is_no_dither_in_yuv_either():
+    ink = text(20) < 128
+    planes = tuple(
+        np.where(ink[::step, ::step], *values).astype(np.uint8)
+        for step, values in ((1, (210, 28)), (2, (16, 184)), (2, (146, 119)))
+    )
+    node = InverseHalftone()
+    node.open(Clip(260, 260, Format.YUV420, length=1))
+    assert all(map(np.array_equal, node.process(Frame(planes, Format.YUV420)).planes, planes))
+
+
+@pytest.mark.parametrize("dot_size", [1, 3])
+def test_dots_beside_a_hole_still_get_the_exact_network(grey, dot_size):
+    dots, alpha = halftone(grey, dot_size=dot_size), np.full(grey.shape, 255, np.uint8)
+    alpha[:, 150:] = 0
+    picture, away = np.dstack([dots, alpha]), np.s_[:, :130, 0]
+    assert psnr(inverse_halftone(picture, "network")[away], inverse_halftone(picture)[away]) > 42
+
+
+def test_a_coloured_caption_on_enlarged_dots_stays(grey):
+    picture = np.dstack([halftone(grey, dot_size=3)] * 3)
+    caption = np.zeros(grey.shape, bool)
+    caption[100:120, :100] = text()[:20, :100] == 0
+    picture[caption] = 255, 0, 0
+    result = inverse_halftone(picture)
+    assert np.array_equal(result[caption], picture[caption])
+    assert psnr(grey[:90], result[:90, :, 1]) > 20
+
+
+@pytest.mark.parametrize("method", ["blind", "blind-fast"])
+def test_the_scale_follows_a_cut_at_once(grey, method):
+    truth = resized(grey, 1.5)
+    fine, coarse = scanned(255 - truth, 4), scanned(truth, 12)
+    for clip in [fine, fine, coarse], [coarse, coarse, fine]:
+        result = undithered(clip, method=method)[-1]
+        assert psnr(inverse_halftone(clip[-1], method), result) > 32
+
+
+def test_a_search_is_due_at_a_cut_and_now_and_then_but_not_while_things_move():
+    def due(tones):
+        schedule = SearchSchedule()
+        frames = enumerate(np.full((32, 32), tone, np.uint8) for tone in tones)
+        return [number for number, frame in frames if schedule.is_due(frame)]
+
+    assert due([0] * 30 + [90] * 5) == [0, 25, 30]
+    assert due(range(0, 200, 10)) == [0, 1]
+
+
+def test_history_forgets_at_a_cut_that_leaves_green_alone(rgb):
+    history, before = History(), rgb // np.uint8([2, 1, 2])
+    after = before + np.uint8([60, 0, 0])
+    history.before(before)
+    assert np.array_equal(history.before(after), after)
+
+
+def test_a_still_that_is_shown_for_a_while_stays_as_good(grey):
+    first, second = undithered([scanned(grey, 5)] * 2)
+    assert np.array_equal(first, second)
+
+
+def test_linear_and_notch_keep_the_blind_network_where_they_mean_nothing(rgb, grey, caplog):
+    dots = ffmpeg_gif(rgb)
+    for option in "linear", "notch":
+        assert np.array_equal(inverse_halftone(dots, **{option: True}), inverse_halftone(dots))
+    assert "linear changes nothing here" in caplog.text
+    assert psnr(grey, inverse_halftone(halftone(grey, linear=True), linear=True)) > 26
+    scan = scanned(grey, 5)
+    assert (
+        psnr(inverse_halftone(scan, "fourier", notch=True), inverse_halftone(scan, notch=True)) > 35
+    )
+
+
+def test_the_mask_never_replaces_the_input(command, grey, tmp_path):
+    Image.fromarray(grey).save(given := tmp_path / "in.png")
+    done = command("undither", given, tmp_path / "out.png", "--save-mask", given, "--force")
+    assert "is the input too" in done.stderr
+    assert np.array_equal(Image.open(given), grey)

@@ -14,6 +14,7 @@ SAMPLED_LINES = 96
 FEWEST_DOTS = 12  # along each side
 LEAST_PITCH = 1.2
 FAINT_EDGE = 0.1  # beside the edges near it, as coding noise leaves them
+CAPTION_EDGE = 0.5  # as text leaves them that was drawn later
 LEAST_AGREEMENT = 0.97
 
 
@@ -58,20 +59,30 @@ class DotGrid:
 
 
 def find_grid(dots: Plane) -> DotGrid | None:
-    if not (across := _axis(dots)) or not (down := _axis(dots.T)):
+    if not (across := _axis(dots)):
+        return None
+    down = _axis(dots.T)
+    if not _are_alike(down, across):  # a caption has edges of its own in every one of its rows
+        plainer = _axis(dots.T, CAPTION_EDGE)
+        down = plainer if _are_alike(plainer, across) else down
+    if not down:
         return None
     grid = DotGrid(down, across)
     return grid if np.mean(grid.repeated(grid.shrunk(dots)) == dots) >= LEAST_AGREEMENT else None
 
 
-def _axis(dots: Plane) -> GridLines | None:
+def _are_alike(down: GridLines | None, across: GridLines) -> bool:
+    return down is not None and abs(down.pitch / across.pitch - 1) < 0.1
+
+
+def _axis(dots: Plane, faint: float = FAINT_EDGE) -> GridLines | None:
     """The dots along the rows, if they are wider than a pixel."""
     lines, length = dots[:: len(dots) // SAMPLED_LINES | 1], dots.shape[1]
     if length <= FEWEST_DOTS:
         return None
     changes = np.count_nonzero(lines[:, 1:] != lines[:, :-1], axis=0)
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, 4), 9).max(axis=1)
-    edges = np.flatnonzero(changes > FAINT_EDGE * nearby) + 1
+    edges = np.flatnonzero(changes > faint * nearby) + 1
     if len(edges) < FEWEST_DOTS:
         return None
     # Enlarging by a fraction gives dots of two widths. Wider gaps are several dots alike.
