@@ -16,7 +16,7 @@ from streamdither.files import PendingFile
 
 FOLDER_VERSION = 1  # of the manifest, the runs' records and the CSV files together
 MANIFEST = "experiment.json"
-LIBRARIES = ("av", "numba", "numpy", "opencv-python", "pillow")
+LIBRARIES = ("av", "numba", "numpy", "opencv-python", "opencv-python-headless", "pillow")
 
 
 class Folder:
