@@ -1,21 +1,17 @@
-"""Time whole commands, start-up included, on 300 frames of 1080p H.264 beside the ffmpeg command.
+"""Time whole commands, start-up included, on H.264 beside the ffmpeg command.
 
-    python scripts/benchmarks/commands.py [CLIP]
-
-CLIP is scaled and looped to that size and length. By default it is the sample.
+The clip is scaled and looped to 300 frames of 1080p, unless the flags say otherwise.
 """
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
-MEDIA = Path(__file__).parents[2] / "media"
-OURS, FFMPEG = (sys.executable, "-m", "streamdither"), ("ffmpeg", "-v", "error", "-y")
-FRAMES, REPEATS = 300, 3
+from common import FFMPEG, MEDIA, SAMPLE_CLIP, STREAMDITHER, parser_for
+
 OWN_PALETTE = "scale=640:-2,split[a][b];[a]palettegen=16[p];[b][p]paletteuse=dither=floyd_steinberg"
 
 # Our command and its output, then ffmpeg's filter for the same job.
@@ -37,40 +33,47 @@ def seconds(*command: object, **environment: str) -> float:
     return taken
 
 
-def print_races(clip: Path) -> None:
+def print_races(clip: Path, repeats: int) -> None:
     print("| Command | To | Ours, s | `ffmpeg`, s | Times its speed |\n|---|---|--:|--:|--:|")
     for command, name, filters in RACES:
         out = clip.with_name(name)
-        ours = (*OURS, *command.split(), "--quiet", clip, out)
+        ours = (*STREAMDITHER, *command.split(), "--quiet", clip, out)
         theirs = (*FFMPEG, "-i", clip, "-vf", filters, out)
         seconds(*ours)  # compiles
-        pairs = [(seconds(*ours), seconds(*theirs)) for _ in range(REPEATS)]
+        pairs = [(seconds(*ours), seconds(*theirs)) for _ in range(repeats)]
         mine, peers = map(median, zip(*pairs, strict=True))
         print(f"| `{command}` | `{out.suffix}` | {mine:.1f} | {peers:.1f} | {peers / mine:.2f} |")
 
 
-def print_starts(folder: Path) -> None:
+def print_starts(folder: Path, repeats: int) -> None:
     print("\n| Command | First run, s | Later runs, s |\n|---|--:|--:|")
     for command, sample, name in (
         ("dither", "coffee.jpg", "out.png"),
         ("simulate", "bunny.mp4", "out.mp4"),
     ):
-        line = (*OURS, command, "--quiet", MEDIA / sample, folder / name)
+        line = (*STREAMDITHER, command, "--quiet", MEDIA / sample, folder / name)
         cache = str(folder / f"{command}-kernels")
-        first, *later = (seconds(*line, NUMBA_CACHE_DIR=cache) for _ in range(1 + REPEATS))
+        first, *later = (seconds(*line, NUMBA_CACHE_DIR=cache) for _ in range(1 + repeats))
         print(f"| `{command} media/{sample} {name}` | {first:.1f} | {median(later):.1f} |")
 
 
 def main() -> None:
-    source = sys.argv[1] if len(sys.argv) > 1 else MEDIA / "bunny.mp4"
+    parser = parser_for(__doc__)
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE_CLIP)
+    parser.add_argument("--size", default="1920x1080")
+    parser.add_argument("--frames", type=int, default=300)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--warm", action="store_true", help="leave out what measures compiling")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         clip = Path(name, "in.mp4")
-        looped = ("-stream_loop", "-1", "-i", source, "-frames:v", str(FRAMES), "-an")
+        looped = ("-stream_loop", "-1", "-i", given.clip, "-frames:v", str(given.frames), "-an")
         subprocess.run(
-            [*FFMPEG, *looped, "-s", "1920x1080", "-preset", "veryfast", clip], check=True
+            [*FFMPEG, *looped, "-s", given.size, "-preset", "veryfast", clip], check=True
         )
-        print_races(clip)
-        print_starts(clip.parent)
+        print_races(clip, given.repeats)
+        if not given.warm:
+            print_starts(clip.parent, given.repeats)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,15 @@
-"""Processor time of each stage of `simulate` at 1080p, for both carriers and several losses.
+"""Processor time of each stage of `simulate`, for both watermarks and several losses.
 
-    python scripts/benchmarks/concealment.py [CLIP]
-
-The clip is scaled to 1920x1080 first. One that was filmed at that size is the harder test.
+The clip is scaled to --size first. One that was filmed at that size is the harder test.
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
+from common import SAMPLE_CLIP, parser_for, print_head, print_row, size
+
 from streamdither.graph.graph import Graph
 
-SAMPLE = Path(__file__).parent.parent.parent / "media" / "bunny.mp4"
 STAGES = ("scale", "halftone", "embed", "extract", "inverse-halftone", "conceal")
 # Pipeline, loss, and seconds of the clip to use.
 RUNS = (
@@ -20,39 +18,40 @@ RUNS = (
     ("simulate", "40%", 2),
     ("simulate-spread", "10%", 0.8),
 )
-REPEATS = 3  # the first also compiles
 
 
-def enlarge(clip: Path, out: Path) -> None:
+def enlarge(clip: Path, out: Path, width: int, height: int) -> None:
     graph = Graph()
     graph.add("source", path=clip, duration=2, format="yuv420")
-    graph.add("scale", width=1920, height=1080)
+    graph.add("scale", width=width, height=height)
     graph.add("sink", path=out)
     graph.run()
 
 
-def milliseconds(pipeline: str, clip: Path, loss: str, seconds: float) -> list[float]:
+def milliseconds(pipeline: str, clip: Path, loss: str, seconds: float, repeats: int) -> list[float]:
     graph = Graph.load(pipeline)
     del graph.nodes["panels"], graph.nodes["sink"]
     for option, value in {"source.path": clip, "loss": loss, "duration": seconds}.items():
         graph.set(option, value)
-    results = [graph.run() for _ in range(REPEATS)]
+    results = [graph.run() for _ in range(repeats)]
     return [
         min(1000 * each.node_seconds[stage] / each.frames for each in results) for stage in STAGES
     ]
 
 
 def main() -> None:
-    print("| ms a frame | loss |", " | ".join(STAGES), "|")
-    print("|---" * (len(STAGES) + 2) + "|")
+    parser = parser_for(__doc__)
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE_CLIP)
+    parser.add_argument("--size", type=size, default=(1920, 1080))
+    parser.add_argument("--repeats", type=int, default=3, help="the first also compiles")
+    given = parser.parse_args()
+    print_head("ms a frame", STAGES)
     with tempfile.TemporaryDirectory() as folder:
-        clip = Path(folder, "1080p.y4m")
-        enlarge(Path(sys.argv[1]) if len(sys.argv) > 1 else SAMPLE, clip)
+        clip = Path(folder, "scaled.y4m")
+        enlarge(given.clip, clip, *given.size)
         for pipeline, loss, seconds in RUNS:
-            times = " | ".join(
-                f"{each:.1f}" for each in milliseconds(pipeline, clip, loss, seconds)
-            )
-            print(f"| {pipeline} | {loss} | {times} |", flush=True)
+            times = milliseconds(pipeline, clip, loss, seconds, given.repeats)
+            print_row(f"`{pipeline}`, {loss} loss", times, ".1f")
 
 
 if __name__ == "__main__":

@@ -1,22 +1,18 @@
-"""Measures every concealment from 0 to 70% loss, and draws the plot of docs/concealment.md.
+"""Measure every concealment from 0 to 70% loss, and draw the plot of docs/concealment.md."""
 
-python scripts/benchmarks/concealment_quality.py [FOLDER OF CLIPS] [--plot FILE.png]
-"""
-
-import argparse
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from common import MEDIA, files_in, parser_for, print_head, print_row
 from PIL import Image
 
 from streamdither.concealment.nodes import METHODS
 from streamdither.graph.graph import Graph
 
-ROOT = Path(__file__).parents[2]
 LOSSES = (0, 5, 10, 20, 30, 40, 50, 60, 70)
 TABLE_LOSSES = (5, 10, 20, 40, 60, 70)
-SECONDS = 1.6
 NOISES = (1, 2, 4)  # standard deviations, in grey levels
 
 
@@ -30,11 +26,13 @@ def receiver(graph: Graph, methods: tuple[str, ...]) -> None:
         graph.add("measure", name=method, inputs=["source", concealed], metrics="psnr")
 
 
-def scores(graph: Graph, clip: Path, loss: int, methods: tuple[str, ...]) -> list[float]:
+def scores(
+    graph: Graph, clip: Path, seconds: float, loss: int, methods: tuple[str, ...]
+) -> list[float]:
     receiver(graph, methods)
     for option, value in {
         "source.path": clip,
-        "duration": SECONDS,
+        "duration": seconds,
         "loss": f"{loss}%",
         "spare": 1,
     }.items():
@@ -43,7 +41,7 @@ def scores(graph: Graph, clip: Path, loss: int, methods: tuple[str, ...]) -> lis
     return [reports[method]["psnr_all"] for method in methods]
 
 
-def spread_through_jpeg(clip: Path, methods: tuple[str, ...]) -> list[float]:
+def spread_through_jpeg(clip: Path, seconds: float, methods: tuple[str, ...]) -> list[float]:
     """The marked clip's luma PSNR, then each method's PSNR after JPEG at 75 and 20% loss."""
     with tempfile.TemporaryDirectory() as folder:
         sender = Graph.load("protect-spread")
@@ -51,7 +49,7 @@ def spread_through_jpeg(clip: Path, methods: tuple[str, ...]) -> list[float]:
         marked = Path(folder, "marked.avi")
         for option, value in {
             "source.path": clip,
-            "duration": SECONDS,
+            "duration": seconds,
             "sink.path": marked,
             "quality": 75,
         }.items():
@@ -62,15 +60,15 @@ def spread_through_jpeg(clip: Path, methods: tuple[str, ...]) -> list[float]:
         for name in ("scale", "halftone", "embed"):
             del graph.nodes[name]
         graph.add("source", name="embed", path=marked)
-        return [mark, *scores(graph, clip, 20, methods)]
+        return [mark, *scores(graph, clip, seconds, 20, methods)]
 
 
-def fixed_camera(noise: float) -> list[float]:
+def fixed_camera(noise: float, seconds: float) -> list[float]:
     """At 20% loss: `guided`, then the previous frame in an unmarked video."""
-    photograph = Image.open(ROOT / "media/coffee.jpg").resize((352, 288)).convert("YCbCr")
+    photograph = Image.open(MEDIA / "coffee.jpg").resize((352, 288)).convert("YCbCr")
     luma, *chroma = photograph.split()
     scene = np.concatenate([luma, *(plane.reduce(2) for plane in chroma)], axis=None)
-    frames = scene + np.random.default_rng(0).normal(0, noise, (round(30 * SECONDS), scene.size))
+    frames = scene + np.random.default_rng(0).normal(0, noise, (round(30 * seconds), scene.size))
     with tempfile.TemporaryDirectory() as folder:
         clip = Path(folder, "still_cif.yuv")
         np.rint(frames).clip(0, 255).astype(np.uint8).tofile(clip)
@@ -79,13 +77,14 @@ def fixed_camera(noise: float) -> list[float]:
         unmarked.add("channel", loss="20%", fill="previous", spare=1)
         unmarked.add("measure", inputs=["source", "channel"], metrics="psnr")
         previous = unmarked.run().reports["measure"]["psnr_all"]
-        return [*scores(Graph.load("simulate"), clip, 20, ("guided",)), previous]
+        return [*scores(Graph.load("simulate"), clip, seconds, 20, ("guided",)), previous]
 
 
-def table(columns: list[str], rows: dict[str, list[float]]) -> str:
-    lines = [columns, ["---"] * len(columns)]
-    lines += [[name, *(f"{value:.1f}" for value in values)] for name, values in rows.items()]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+def print_table(corner: str, columns: Iterable[str], rows: dict[str, list[float]]) -> None:
+    print_head(corner, columns)
+    for name, values in rows.items():
+        print_row(name, values, ".1f")
+    print()
 
 
 def plot(curves: dict[str, list[float]], path: Path) -> None:
@@ -103,29 +102,29 @@ def plot(curves: dict[str, list[float]], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "media")
-    parser.add_argument("--plot", type=Path)
+    parser = parser_for(__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=MEDIA, help="of .mp4 files")
+    parser.add_argument("--plot", type=Path, help="write the plot to this PNG file")
+    parser.add_argument("--seconds", type=float, default=1.6, help="of each clip")
     arguments = parser.parse_args()
-    clips = sorted(arguments.folder.glob("*.mp4"))
-    if not clips:
-        parser.error(f"{arguments.folder} holds no .mp4 files")
+    clips = files_in(arguments.folder, "*.mp4")
 
     runs = [
-        [scores(Graph.load("simulate"), clip, loss, METHODS) for loss in LOSSES] for clip in clips
+        [scores(Graph.load("simulate"), clip, arguments.seconds, loss, METHODS) for loss in LOSSES]
+        for clip in clips
     ]
     curves = dict(zip(METHODS, np.mean(runs, axis=0).T.tolist(), strict=True))
     rows = {
         name: [curve[LOSSES.index(loss)] for loss in TABLE_LOSSES] for name, curve in curves.items()
     }
-    print(table(["PSNR, dB", *(f"{loss}%" for loss in TABLE_LOSSES)], rows))
+    print_table("PSNR, dB", (f"{loss}%" for loss in TABLE_LOSSES), rows)
     if arguments.plot:
         plot(curves, arguments.plot)
     methods = ("guided", "copy", "motion", "spatial")
-    rows = {clip.stem: spread_through_jpeg(clip, methods) for clip in clips}
-    print(table(["clip", "marked", *methods], rows))
-    rows = {str(noise): fixed_camera(noise) for noise in NOISES}
-    print(table(["noise", "guided", "previous, unmarked"], rows))
+    rows = {clip.stem: spread_through_jpeg(clip, arguments.seconds, methods) for clip in clips}
+    print_table("clip", ["marked", *methods], rows)
+    rows = {str(noise): fixed_camera(noise, arguments.seconds) for noise in NOISES}
+    print_table("noise", ["guided", "previous, unmarked"], rows)
 
 
 if __name__ == "__main__":

@@ -2,22 +2,22 @@
 
     python scripts/benchmarks/gif.py [CLIP ...] [--crops media/gif-crops.png]
 
-Needs `gifski` and `ffmpeg` on PATH. By default the clip is the sample.
+Needs `ffmpeg` on PATH, and `gifski` for its rows. By default the clip is the sample.
 """
 
-import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from common import FFMPEG, SAMPLE_CLIP, STREAMDITHER, parser_for
 from PIL import Image, ImageDraw, ImageSequence
 
 from streamdither.metrics.similarity import ssim
 
-MEDIA = Path(__file__).parents[2] / "media"
 FRAMES, RATE, WIDTH = 30, 10, 400
 OWN_PALETTE = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
 BLUR = np.exp(-(np.arange(-3, 4) ** 2) / 2)  # a Gaussian of one pixel
@@ -55,9 +55,9 @@ def figures(truth: list[np.ndarray], frames: list[np.ndarray]) -> str:
 
 def compare(clip: Path, folder: Path) -> dict[str, np.ndarray]:
     """Print a row for each encoder, and return its last frame."""
-    pattern, gif, ffmpeg = folder / "%03d.png", folder / "out.gif", ("ffmpeg", "-v", "error", "-y")
+    pattern, gif = folder / "%03d.png", folder / "out.gif"
     scale = f"fps={RATE},scale={WIDTH}:-2,setsar=1"
-    cpu_seconds(*ffmpeg, "-i", clip, "-vf", scale, "-frames:v", FRAMES, pattern)
+    cpu_seconds(*FFMPEG, "-i", clip, "-vf", scale, "-frames:v", FRAMES, pattern)
     files = sorted(folder.glob("*.png"))
     truth = [np.asarray(Image.open(file).convert("RGB")) for file in files]
     last = {"source": truth[-1]}
@@ -71,22 +71,15 @@ def compare(clip: Path, folder: Path) -> dict[str, np.ndarray]:
         return size
 
     gifski = ("gifski", "--quiet", "--fps", RATE, "-o", gif, *files)
-    ours = (
-        sys.executable,
-        "-m",
-        "streamdither",
-        "gif",
-        pattern,
-        gif,
-        "--fps",
-        RATE,
-        "--quiet",
-        "--force",
-    )
+    ours = (*STREAMDITHER, "gif", pattern, gif, "--fps", RATE, "--quiet", "--force")
     print(f"\n| {clip.name} | kB | PSNR | Seen | SSIM | CPU s |\n|---|--:|--:|--:|--:|--:|")
-    row("FFmpeg", *ffmpeg, "-framerate", RATE, "-i", pattern, "-vf", OWN_PALETTE, gif)
-    row("`gif` at its size", *ours, "--max-size", row("gifski", *gifski))
-    row("`gif` at that size", *ours, "--max-size", row("gifski at 60", *gifski, "--quality", 60))
+    row("FFmpeg", *FFMPEG, "-framerate", RATE, "-i", pattern, "-vf", OWN_PALETTE, gif)
+    if shutil.which("gifski"):
+        row("`gif` at its size", *ours, "--max-size", row("gifski", *gifski))
+        size = row("gifski at 60", *gifski, "--quality", 60)
+        row("`gif` at that size", *ours, "--max-size", size)
+    else:
+        print("gifski is not on PATH, so its rows are left out", file=sys.stderr)
     row("`gif`", *ours)
     return last
 
@@ -106,8 +99,8 @@ def save_crops(frames: dict[str, np.ndarray], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", nargs="*", type=Path, default=[MEDIA / "bunny.mp4"])
+    parser = parser_for(__doc__)
+    parser.add_argument("clips", nargs="*", type=Path, default=[SAMPLE_CLIP])
     parser.add_argument("--crops", type=Path, help="write enlarged crops of the last clip")
     arguments = parser.parse_args()
     for clip in arguments.clips:

@@ -1,15 +1,14 @@
-"""Time `streamdither.halftone` on one 1080p picture, on one core, beside its peers.
+"""Time `streamdither.halftone` on one picture, on one core, beside its peers.
 
 The `dithering` package is timed if it is installed.
 """
 
-import argparse
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import MEDIA, least_milliseconds, parser_for, size
 from PIL import Image
 
 from streamdither import halftone
@@ -19,21 +18,8 @@ try:
 except ImportError:
     dithering = None
 
-SAMPLE = Path(__file__).parents[2] / "media" / "coffee.jpg"
-SIZE = (1920, 1080)
-SECONDS_EACH = 0.5
 
 Job = Callable[[], object]
-
-
-def least_milliseconds(job: Job) -> float:
-    job()  # compiles, and builds tables
-    times: list[float] = []
-    while sum(times) < SECONDS_EACH:
-        start = time.thread_time()
-        job()
-        times.append(time.thread_time() - start)
-    return 1000 * min(times)
 
 
 def races(image: Image.Image) -> Iterator[tuple[str, Job, str, Job | None]]:
@@ -67,15 +53,18 @@ def races(image: Image.Image) -> Iterator[tuple[str, Job, str, Job | None]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("image", nargs="?", type=Path, default=SAMPLE)
-    image = Image.open(parser.parse_args().image).convert("RGB").resize(SIZE)
-    print("| Halftone of 1080p | ms | Peer | Its ms | Times its speed |")
+    parser = parser_for(__doc__)
+    parser.add_argument("image", nargs="?", type=Path, default=MEDIA / "coffee.jpg")
+    parser.add_argument("--size", type=size, default=(1920, 1080))
+    parser.add_argument("--seconds", type=float, default=0.5, help="to spend on each figure")
+    given = parser.parse_args()
+    image = Image.open(given.image).convert("RGB").resize(given.size)
+    print(f"| Halftone of {image.width}x{image.height} | ms | Peer | Its ms | Times its speed |")
     print("|---|--:|---|--:|--:|")
     for name, job, peer, peers_job in races(image):
-        taken, beside = least_milliseconds(job), "| |"
+        taken, beside = least_milliseconds(job, given.seconds), "| |"
         if peers_job:
-            theirs = least_milliseconds(peers_job)
+            theirs = least_milliseconds(peers_job, given.seconds)
             beside = f"{peer} | {theirs:.2f} | {theirs / taken:.1f}"
         print(f"| {name} | {taken:.2f} | {beside} |", flush=True)
 

@@ -3,13 +3,13 @@
 Tone is PSNR after a Gaussian blur of sigma 2, which stands for a viewing distance.
 """
 
-import argparse
 from itertools import islice, pairwise
 from pathlib import Path
 
 import av
 import cv2
 import numpy as np
+from common import MEDIA, parser_for
 from PIL import Image
 
 from streamdither import Clip, Format, Frame, halftone
@@ -17,7 +17,6 @@ from streamdither.arrays import array_of
 from streamdither.halftoning.nodes import Halftone
 from streamdither.halftoning.palettes.reading import load_palette
 
-MEDIA = Path(__file__).parents[2] / "media"
 PHOTOGRAPHS = [MEDIA / "astronaut.jpg", MEDIA / "coffee.jpg"]  # its other JPEGs are figures
 FRAMES = 60
 
@@ -70,7 +69,7 @@ def palettes(images: list[Image.Image]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=MEDIA, help="of .mp4 and .jpg")
     folder = parser.parse_args().folder
     steadiness(sorted(folder.glob("*.mp4")))

@@ -7,7 +7,6 @@ xdotool installed, a second run presses each option's key while its kernels are 
 Memory is read from /proc, so this needs Linux.
 """
 
-import argparse
 import json
 import os
 import shutil
@@ -18,15 +17,17 @@ import time
 from pathlib import Path
 from statistics import median
 
-SAMPLE_INTERVAL = 0.5  # seconds
+from common import STREAMDITHER, parser_for
+
+SAMPLES = 100  # of the memory, over a run
 KEYS = ("m", "p", "i", "c", "plus")
 KEY_INTERVAL = 2  # seconds
 
 
 def start_preview(source: str, folder: Path, *flags: str) -> subprocess.Popen[bytes]:
-    line = [sys.executable, "-m", "streamdither", "preview", source, "--size", "640x480"]
+    line = [*STREAMDITHER, "preview", source, "--size", "640x480"]
     line += ["--fps", "30", "--report", str(folder / "report.json"), "--force", "--quiet", *flags]
-    return subprocess.Popen(line, env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")})
+    return subprocess.Popen(line)
 
 
 def figures_of(preview: subprocess.Popen[bytes], folder: Path) -> dict[str, float]:
@@ -48,13 +49,14 @@ def steady_run(source: str, folder: Path, seconds: float) -> tuple[dict[str, flo
     preview = start_preview(source, folder, "--set", f"source.duration={seconds}")
     memory = []
     while preview.poll() is None:
-        time.sleep(SAMPLE_INTERVAL)
+        time.sleep(seconds / SAMPLES)
         try:
             if windows := children(preview.pid):  # none before it opens, or after it closes
                 memory.append(sum(map(megabytes, [preview.pid, *windows])))
-        except OSError:  # it has just ended
-            break
-    return figures_of(preview, folder), memory[-round(seconds / SAMPLE_INTERVAL) : -2]
+        except OSError:  # one of them has just ended
+            continue
+    # The last samples see the processes let go of their memory.
+    return figures_of(preview, folder), memory[-SAMPLES : -SAMPLES // 20]
 
 
 def run_with_keys(source: str, folder: Path) -> dict[str, float]:
@@ -76,9 +78,10 @@ def row(name: str, figures: dict[str, float], memory: str) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("seconds", type=float, nargs="?", default=10)
     parser.add_argument("source", nargs="?", default="pattern", help="or camera, or a file")
+    parser.add_argument("--warm", action="store_true", help="leave out what measures compiling")
     arguments = parser.parse_args()
     print(
         "| Run | frames/s | shown | dropped | delay, median ms | 99% ms | longest gap ms |"
@@ -86,12 +89,14 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
+        if not arguments.warm:
+            os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
         figures_of(start_preview(arguments.source, folder, "--frames", "30"), folder)  # compiles
-        figures, memory = steady_run(arguments.source, folder, max(arguments.seconds, 5))
+        figures, memory = steady_run(arguments.source, folder, arguments.seconds)
         tenth = max(len(memory) // 10, 1)
         early, late = median(memory[tenth : 2 * tenth]), median(memory[-tenth:])
         print(row(f"{arguments.seconds:g} s", figures, f"{early:.0f}, {late:.0f}"), flush=True)
-        if shutil.which("xdotool"):
+        if shutil.which("xdotool") and not arguments.warm:
             print(row("keys, compiling", run_with_keys(arguments.source, folder), ""))
 
 

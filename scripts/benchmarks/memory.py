@@ -1,8 +1,6 @@
 """Peak memory of whole commands: at ten times a clip's length, and from 1080p to 8K.
 
-    python scripts/benchmarks/memory.py [FOLDER]
-
-The clips are made from the first video in FOLDER, which is media/ by default. It needs POSIX.
+The clips are made from the first video in the folder. It needs POSIX.
 """
 
 import os
@@ -15,10 +13,10 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import av
+from common import MEDIA, STREAMDITHER, files_in, parser_for, print_head, print_row, size
 
-MEDIA = Path(__file__).parents[2] / "media"
-SMALL, USUAL_FRAMES = (160, 90), 750  # half a minute
-LARGE, LARGE_FRAMES = {"1080p": (1920, 1080), "8K": (7680, 4320)}, 40  # enough to fill the queues
+SMALL = (160, 90)
+LARGE_FRAMES = 40  # enough to fill the queues
 JOBS = (
     ("dither", ".y4m"),
     ("dither", ".mp4"),
@@ -27,12 +25,12 @@ JOBS = (
 )
 
 
-def make_clip(sample: Path, path: Path, size: tuple[int, int], length: int) -> Path:
+def make_clip(sample: Path, path: Path, shape: tuple[int, int], length: int) -> Path:
     with av.open(sample) as source:
-        frames = [frame.reformat(*size) for frame in islice(source.decode(video=0), 2)]
+        frames = [frame.reformat(*shape) for frame in islice(source.decode(video=0), 2)]
     with av.open(path, "w") as container:
         stream = container.add_stream("libx264", 25, {"preset": "ultrafast"})
-        stream.codec_context.width, stream.codec_context.height = size
+        stream.codec_context.width, stream.codec_context.height = shape
         for number, frame in enumerate(islice(cycle(frames), length)):
             frame.pts, frame.time_base = number, Fraction(1, 25)
             container.mux(stream.encode(frame))
@@ -45,7 +43,7 @@ def megabytes_and_seconds(
 ) -> tuple[float, float]:
     """The peak resident memory and the processor time of one command."""
     output = clip.with_name(f"out{suffix}")
-    line = [sys.executable, "-m", "streamdither", command, clip, output, *flags, "--quiet"]
+    line = [*STREAMDITHER, command, clip, output, *flags, "--quiet"]
     with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -56,11 +54,15 @@ def megabytes_and_seconds(
 
 
 def main() -> None:
-    sample = min(Path(sys.argv[1] if len(sys.argv) > 1 else MEDIA).glob("*.mp4"))
-    shapes = {f"{n:,} small frames": (SMALL, n) for n in (USUAL_FRAMES, 10 * USUAL_FRAMES)}
-    shapes |= {name: (size, LARGE_FRAMES) for name, size in LARGE.items()}
-    print("| Peak memory (CPU time) |", " | ".join(shapes), "|")
-    print("|---" * (len(shapes) + 1) + "|")
+    parser = parser_for(__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=MEDIA)
+    parser.add_argument("--frames", type=int, nargs="*", default=[750, 7500], help="at 160x90")
+    parser.add_argument("--size", type=size, nargs="*", default=[(1920, 1080), (7680, 4320)])
+    given = parser.parse_args()
+    sample = files_in(given.folder, "*.mp4")[0]
+    shapes = {f"{count:,} small frames": (SMALL, count) for count in given.frames}
+    shapes |= {"{}x{}".format(*large): (large, LARGE_FRAMES) for large in given.size}
+    print_head("Peak memory (CPU time)", shapes)
     # A child starts from its parent's peak, so the clips are made in a process of their own.
     with tempfile.TemporaryDirectory() as folder:
         with ProcessPoolExecutor(1) as maker:
@@ -71,7 +73,7 @@ def main() -> None:
         for job in JOBS:
             megabytes_and_seconds(warm_up, *job)  # compiling takes memory too
             cells = ("{:.0f} MB ({:.1f} s)".format(*megabytes_and_seconds(c, *job)) for c in clips)
-            print(f"| `{job[0]}` to {job[1]} |", " | ".join(cells), "|", flush=True)
+            print_row(f"`{job[0]}` to {job[1]}", cells)
 
 
 if __name__ == "__main__":

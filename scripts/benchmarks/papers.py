@@ -1,9 +1,9 @@
 """Repeat Asha's and Freitas's experiments, and print the tables of docs/classic-methods.md."""
 
-import argparse
 from pathlib import Path
 
 import numpy as np
+from common import files_in, parser_for, pillow_floyd_steinberg
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
@@ -29,14 +29,7 @@ PUBLISHED = {
 
 
 def read(folder: Path, name: str) -> Plane:
-    path = min(folder.glob(f"{name}.*"), default=None)
-    if path is None:
-        raise SystemExit(f"{folder} has no picture named {name}")
-    return np.array(Image.open(path).convert("L"))
-
-
-def floyd_steinberg(grey: Plane) -> Plane:
-    return np.array(Image.fromarray(grey).convert("1").convert("L"))
+    return np.array(Image.open(files_in(folder, f"{name}.*")[0]).convert("L"))
 
 
 def freitas_dither(grey: Plane, *, sharpen: bool) -> Plane:
@@ -52,7 +45,7 @@ def print_asha(folder: Path) -> None:
     print(f"| PSNR, dB | {steps} | best | at step |\n|---|{'--:|' * (len(ASHA_STEPS) + 2)}")
     for name in ("peppers", "baboon"):
         grey = read(folder, name)
-        curve = [psnr(grey, step) for step in asha_steps(floyd_steinberg(grey))]
+        curve = [psnr(grey, step) for step in asha_steps(pillow_floyd_steinberg(grey))]
         cells = " | ".join(f"{curve[step]:.3f}" for step in ASHA_STEPS)
         print(f"| {name.title()} | {cells} | {max(curve):.3f} | {np.argmax(curve)} |")
 
@@ -65,8 +58,8 @@ def print_freitas(folder: Path) -> None:
             None,
             lambda grey: freitas(freitas_dither(grey, sharpen=False)),
         ),
-        "`fast-blind`": (1, lambda grey: fast_blind(floyd_steinberg(grey))),
-        "`wavelet`": (2, lambda grey: wavelet(floyd_steinberg(grey))),
+        "`fast-blind`": (1, lambda grey: fast_blind(pillow_floyd_steinberg(grey))),
+        "`wavelet`": (2, lambda grey: wavelet(pillow_floyd_steinberg(grey))),
     }
     print("| PSNR / SSIM | " + " | ".join(f"{name.title()} | paper" for name in greys) + " |")
     print("|---|" + "--:|" * 2 * len(greys))
@@ -82,7 +75,7 @@ def print_freitas(folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument(
         "folder", type=Path, help="holds baboon, cameraman, lena and peppers, in any format"
     )

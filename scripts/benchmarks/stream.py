@@ -1,6 +1,5 @@
-"""Time the stream carrier's sender and receiver at 720p and 30 frames a second, on one core."""
+"""Time the stream carrier's sender and receiver at 30 frames a second, on one core."""
 
-import argparse
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -9,37 +8,38 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
+from common import SAMPLE_CLIP, parser_for, print_head, size
+
 from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
-from streamdither.frame import Clip, Format, Frame, Packets
+from streamdither.frame import Clip, Format, Frame
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.settings import ReadSettings
 from streamdither.picture.convert import resize
 
-SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
-WIDTH, HEIGHT, RATE, FRAMES = 1280, 720, Fraction(30), 120
-CLIP = Clip(WIDTH, HEIGHT, Format.YUV420, RATE)
+RATE, FRAMES = Fraction(30), 120
 CHANNELS = (("0%", None), ("10%", 2), ("10%", 6), ("40%", 2))  # loss, and mean burst
-REPEATS = 3  # the first may compile
 
 
-def read(path: Path) -> list[Frame]:
+def read(path: Path, width: int, height: int) -> list[Frame]:
     source = Input(str(path), ReadSettings(Format.YUV420))
-    frames = [resize(frame, WIDTH, HEIGHT) for frame in islice(source.frames(), FRAMES)]
+    frames = [resize(frame, width, height) for frame in islice(source.frames(), FRAMES)]
     source.close()
     return [replace(each, time=each.number / RATE, duration=1 / RATE) for each in frames]
 
 
-def through(node: Any, items: list[Any]) -> Iterable[Any]:
-    node.open(CLIP)
+def through(node: Any, clip: Clip, items: list[Any]) -> Iterable[Any]:
+    node.open(clip)
     return node.run(iter(items))
 
 
-def print_row(name: str, make: Callable[[], Any], items: list[Frame] | list[Packets]) -> None:
+def print_times(
+    name: str, make: Callable[[], Any], clip: Clip, items: list[Any], repeats: int
+) -> None:
     runs = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         marks = [time.thread_time()]
-        marks += (time.thread_time() for _ in through(make(), items))
+        marks += (time.thread_time() for _ in through(make(), clip, items))
         runs.append(marks)
     marks = min(runs, key=lambda each: each[-1] - each[0])
     mean = (marks[-1] - marks[0]) / len(items)
@@ -48,19 +48,21 @@ def print_row(name: str, make: Callable[[], Any], items: list[Frame] | list[Pack
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
+    parser = parser_for(__doc__)
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE_CLIP)
     parser.add_argument("--bitrate", default="3M")
-    arguments = parser.parse_args()
-    frames = read(arguments.clip)
-    print(f"| 720p at {arguments.bitrate} | ms a frame | slowest frame, ms | frames a second |")
-    print("|---|--:|--:|--:|")
-    print_row("sender", lambda: Encode(bitrate=arguments.bitrate), frames)
-    sent = list(through(Encode(bitrate=arguments.bitrate), frames))
+    parser.add_argument("--size", type=size, default=(1280, 720))
+    parser.add_argument("--repeats", type=int, default=3, help="the first may compile")
+    given = parser.parse_args()
+    frames, clip = read(given.clip, *given.size), Clip(*given.size, Format.YUV420, RATE)
+    columns = "ms a frame", "slowest frame, ms", "frames a second"
+    print_head(f"{clip.height}p at {given.bitrate}", columns)
+    print_times("sender", lambda: Encode(bitrate=given.bitrate), clip, frames, given.repeats)
+    sent = list(through(Encode(bitrate=given.bitrate), clip, frames))
     for loss, burst in CHANNELS:
-        arrived = list(through(PacketLoss(loss=loss, burst=burst), sent))
+        arrived = list(through(PacketLoss(loss=loss, burst=burst), clip, sent))
         name = f"receiver, {loss} loss in bursts of {burst}" if burst else "receiver, no loss"
-        print_row(name, Decode, arrived)
+        print_times(name, Decode, clip, arrived, given.repeats)
 
 
 if __name__ == "__main__":

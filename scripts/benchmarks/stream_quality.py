@@ -4,13 +4,13 @@ Every set-up has the same x264 settings and meets the same loss models. A cell h
 frames' PSNR in all planes, and its 5th percentile, each averaged over the clips.
 """
 
-import argparse
 from fractions import Fraction
 from itertools import islice, starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import SAMPLE_CLIP, parser_for, print_head, print_row
 
 from streamdither.carriers.stream.nodes import Decode, Encode
 from streamdither.channel.nodes import PacketLoss
@@ -18,7 +18,6 @@ from streamdither.frame import Clip, Format, Frame
 from streamdither.io.read.inputs import Input
 from streamdither.io.read.settings import ReadSettings
 
-SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
 FRAMES, HEADER_SIZE = 120, 40
 LEAST_ERROR = 0.065  # 60 dB, so that one perfect frame cannot carry a mean
 CHANNELS: dict[str, dict[str, Any]] = {
@@ -79,14 +78,18 @@ def scores(path: Path, bitrate: str, seeds: range) -> list[list[tuple[float, flo
                 shown = through(Decode(conceal=concealment), clip, through(link, clip, sent))
                 pictures = [picture for picture, _ in shown]
                 values += starmap(psnr, list(zip(frames, pictures, strict=True))[counted])
+            if not values:
+                raise SystemExit(f"{path} ends before the outage does; use a longer clip")
             row.append((float(np.mean(values)), float(np.percentile(values, 5))))
         rows.append(row)
     return rows
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", nargs="*", type=Path, default=[SAMPLE], help="files, or a folder")
+    parser = parser_for(__doc__)
+    parser.add_argument(
+        "clips", nargs="*", type=Path, default=[SAMPLE_CLIP], help="files, or a folder"
+    )
     parser.add_argument("--bitrate", default="800k")
     parser.add_argument("--seeds", type=int, default=1)
     arguments = parser.parse_args()
@@ -100,9 +103,9 @@ def main() -> None:
         scores(path, arguments.bitrate, range(index * count, (index + 1) * count))
         for index, path in enumerate(paths)
     ]
-    print(f"| PSNR in dB | {' | '.join(CHANNELS)} |\n|---|{'--:|' * len(CHANNELS)}")
+    print_head("PSNR in dB", CHANNELS)
     for name, row in zip(SET_UPS, np.mean(by_clip, axis=0), strict=True):
-        print(f"| {name} | {' | '.join(f'{mean:.1f} ({low:.1f})' for mean, low in row)} |")
+        print_row(name, (f"{mean:.1f} ({low:.1f})" for mean, low in row))
 
 
 if __name__ == "__main__":

@@ -1,35 +1,45 @@
-"""Time `inverse_halftone` with every method, detection included, on one core."""
+"""Time every method of `inverse_halftone`, detection included, and the metrics, on one core."""
 
-import argparse
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from classic_methods import SAMPLE, least_seconds
+from common import MEDIA, least_milliseconds, parser_for, print_head, print_row, size
 from PIL import Image
 
 from streamdither import halftone, inverse_halftone
 from streamdither.inverse.methods import METHOD_OPTIONS
-
-SIZES = {"512x512": (512, 512), "1080p": (1920, 1080)}
+from streamdither.metrics.psnr import psnr
+from streamdither.metrics.similarity import ssim, uiqi
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("image", nargs="?", type=Path, default=SAMPLE)
-    image = Image.open(parser.parse_args().image).convert("L")
-    greys = [np.array(image.resize(size)) for size in SIZES.values()]
-    rows = [
-        (f"`{method}`", "floyd-steinberg", method) for method in METHOD_OPTIONS if method != "auto"
-    ]
-    rows += [
-        (f"`{method}`, of Bayer dots", "bayer-8", method) for method in ("adaptive", "network")
-    ]
+    parser = parser_for(__doc__)
+    parser.add_argument("image", nargs="?", type=Path, default=MEDIA / "astronaut.jpg")
+    parser.add_argument("--size", type=size, nargs="+", default=[(512, 512), (1920, 1080)])
+    parser.add_argument("--seconds", type=float, default=1, help="to spend on each figure")
+    given = parser.parse_args()
+    image = Image.open(given.image).convert("L")
+    greys = [np.array(image.resize(each)) for each in given.size]
+    diffused, ordered = (
+        [halftone(grey, dither) for grey in greys] for dither in ("floyd-steinberg", "bayer-8")
+    )
 
-    print(f"| Method | {' | '.join(f'{name}, ms' for name in SIZES)} |\n|---|--:|--:|")
-    for name, dither, method in rows:
-        jobs = (partial(inverse_halftone, halftone(grey, dither), method) for grey in greys)
-        print(f"| {name} | {' | '.join(f'{1000 * least_seconds(job):.1f}' for job in jobs)} |")
+    rows = {
+        f"`{method}`": [partial(inverse_halftone, dots, method) for dots in diffused]
+        for method in METHOD_OPTIONS
+        if method != "auto"
+    }
+    for method in ("adaptive", "network"):
+        jobs = [partial(inverse_halftone, dots, method) for dots in ordered]
+        rows[f"`{method}`, of Bayer dots"] = jobs
+    for metric in (psnr, ssim, uiqi):
+        pairs = zip(greys, diffused, strict=True)
+        rows[metric.__name__.upper()] = [partial(metric, *pair) for pair in pairs]
+
+    print_head("Method", (f"{width}x{height}, ms" for width, height in given.size))
+    for name, jobs in rows.items():
+        print_row(name, (least_milliseconds(job, given.seconds) for job in jobs), ".1f")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,8 @@
-"""Measure `auto` on GIFs, scans, pages and resized dither, and draw the README's picture.
-
-undithering_mixed.py [FOLDER] [--glob 'kodim*'] [--picture media/before-after.png]
+"""Measure `auto` on GIFs, scans, pages and resized dither, and draw a before and after.
 
 The GIFs are FFmpeg's, so `ffmpeg` must be installed.
 """
 
-import argparse
 import io
 import logging
 import subprocess
@@ -15,14 +12,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import FFMPEG, MEDIA, files_in, parser_for, pillow_floyd_steinberg
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
-from undithering_quality import best_blur, mean_score, middle, pillow_floyd_steinberg
+from undithering_quality import best_blur, mean_score, middle
 
 from streamdither import halftone, inverse_halftone
 from streamdither.frame import Plane
 from streamdither.metrics.psnr import psnr
 
-MEDIA = Path(__file__).parents[2] / "media"
 METHODS = ("auto", "blind", "blind-fast")
 INK_ANGLES = (15, 75, 0)
 FINENESS = 4  # samples of the paper along each pixel of a scan
@@ -50,7 +47,7 @@ def resized(picture: Plane, factor: float) -> Plane:
 def gif(rgb: Plane, colours: int | None = None, dither: str = "sierra2_4a") -> Pair:
     """Without `colours`, in FFmpeg's fixed palette."""
     graph = f"split[a][b];[a]palettegen=max_colors={colours}[p];[b][p]paletteuse={dither}"
-    command = ["ffmpeg", "-v", "error", "-f", "ppm_pipe", "-i", "-"]
+    command = [*FFMPEG, "-f", "ppm_pipe", "-i", "-"]
     command += [*(["-lavfi", graph] if colours else []), "-f", "gif", "-"]
     source = coded(rgb, "PPM").getvalue()
     done = subprocess.run(command, input=source, stdout=subprocess.PIPE, check=True)
@@ -141,16 +138,18 @@ def save_picture(path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="photographs to measure on")
     parser.add_argument("--glob", default="*", help="which of the folder's files")
-    parser.add_argument("--picture", type=Path, help="write the README's picture to this PNG file")
+    parser.add_argument("--picture", type=Path, help="write the before and after to this PNG file")
     given = parser.parse_args()
+    if not (given.folder or given.picture):
+        parser.error("give a folder, or --picture")
     logging.disable()
     if given.picture:
         save_picture(given.picture)
     if given.folder:
-        paths = sorted(given.folder.glob(given.glob))
+        paths = files_in(given.folder, given.glob)
         print_table([middle(np.array(Image.open(path).convert("RGB"))) for path in paths])
 
 

@@ -1,15 +1,12 @@
-"""Make the quality tables and the crops of docs/undithering.md.
+"""Make the quality tables and the crops of docs/undithering.md."""
 
-undithering_quality.py FOLDER [--glob 'kodim*'] [--crops media/undithering.png]
-"""
-
-import argparse
 import logging
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import MEDIA, files_in, parser_for, pillow_floyd_steinberg
 from PIL import Image, ImageDraw, ImageFont
 
 from streamdither import halftone, inverse_halftone
@@ -18,7 +15,6 @@ from streamdither.inverse.methods import METHOD_OPTIONS
 from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim
 
-SAMPLE = Path(__file__).parents[2] / "media" / "astronaut.jpg"
 METHODS = [method for method in METHOD_OPTIONS if method != "auto"]
 SIGMAS = np.arange(0.2, 3, 0.1)
 CROP, ZOOM, CAPTION = (168, 72, 280, 168), 2, 22
@@ -26,10 +22,6 @@ CROPPED_METHODS = ("gaussian", "fast-blind", "adaptive", "network")
 OTHER_SIDE = 256  # the other dithers are measured on the middle of each image
 
 Dither = Callable[[Plane], Plane]
-
-
-def pillow_floyd_steinberg(grey: Plane) -> Plane:
-    return np.array(Image.fromarray(grey).convert("1").convert("L"))
 
 
 def pillow_palette(rgb: Plane, colours: int) -> Plane:
@@ -106,7 +98,7 @@ def middle(picture: Plane) -> Plane:
 
 
 def save_crops(path: Path) -> None:
-    grey = np.array(Image.open(SAMPLE).convert("L"))
+    grey = np.array(Image.open(MEDIA / "astronaut.jpg").convert("L"))
     width, height = ZOOM * (CROP[2] - CROP[0]), ZOOM * (CROP[3] - CROP[1])
     sheet = Image.new("L", (width * (1 + len(CROPPED_METHODS)), 2 * (height + CAPTION)), 255)
     for row, (name, dither) in enumerate(MAIN_DITHERS.items()):
@@ -127,16 +119,18 @@ def save_crops(path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="photographs to measure on")
     parser.add_argument("--glob", default="*", help="which of the folder's files")
     parser.add_argument("--crops", type=Path, help="write the sheet of crops to this PNG file")
     given = parser.parse_args()
+    if not (given.folder or given.crops):
+        parser.error("give a folder, or --crops")
     logging.disable()
     if given.crops:
         save_crops(given.crops)
     if given.folder:
-        images = [Image.open(path) for path in sorted(given.folder.glob(given.glob))]
+        images = [Image.open(path) for path in files_in(given.folder, given.glob)]
         greys, colours = (
             [np.array(image.convert(mode)) for image in images] for mode in ("L", "RGB")
         )

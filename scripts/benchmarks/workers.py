@@ -1,6 +1,8 @@
-"""Time the whole `experiment` command with one worker and with more."""
+"""Time the whole `experiment` command with one worker and with more.
 
-import argparse
+Further flags, such as `--seeds 1`, go to `experiment`.
+"""
+
 import resource
 import subprocess
 import sys
@@ -8,9 +10,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from streamdither.cores import usable_cores
+from common import SAMPLE_CLIP, STREAMDITHER, parser_for
 
-SAMPLE = Path(__file__).parents[2] / "media" / "bunny.mp4"
+from streamdither.cores import usable_cores
 
 
 def sweep(clip: Path, jobs: int, *words: str) -> tuple[float, float]:
@@ -18,7 +20,7 @@ def sweep(clip: Path, jobs: int, *words: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as out:
         line = ["experiment", "loss-sweep", str(clip), "--out", out, "--jobs", str(jobs), *words]
         started, used = time.perf_counter(), processor_seconds()
-        done = subprocess.run([sys.executable, "-m", "streamdither", *line, "--quiet"], check=False)
+        done = subprocess.run([*STREAMDITHER, *line, "--quiet"], check=False)
         if done.returncode:
             sys.exit(done.returncode)
         return time.perf_counter() - started, processor_seconds() - used
@@ -30,14 +32,15 @@ def processor_seconds() -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
-    clip = parser.parse_args().clip
+    parser = parser_for(__doc__)
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE_CLIP)
+    given, flags = parser.parse_known_args()
+    clip = given.clip
     sweep(clip, 1, "--seeds", "1", "--set", "loss=10%", "--set", "duration=0.1")  # compiles
     print("| `loss-sweep`, workers | seconds | processor seconds | speed-up |\n|---|--:|--:|--:|")
     times = {}
     for jobs in sorted({1, 2, usable_cores()}):
-        times[jobs], used = sweep(clip, jobs)
+        times[jobs], used = sweep(clip, jobs, *flags)
         print(f"| {jobs} | {times[jobs]:.1f} | {used:.1f} | {times[1] / times[jobs]:.2f} |")
 
 

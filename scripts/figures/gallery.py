@@ -1,5 +1,6 @@
 """Draw the galleries of docs/halftoning.md from the samples in media/."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,13 @@ def draw(looks: list[dict[str, object]], path: Path) -> None:
     indexed.save(path, optimize=True)
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=MEDIA, help="the folder to write in")
+    given = parser.parse_args()
+    draw(GREY_LOOKS, given.out / "gallery-grey.png")
+    draw(COLOUR_LOOKS, given.out / "gallery-colour.png")
+
+
 if __name__ == "__main__":
-    draw(GREY_LOOKS, MEDIA / "gallery-grey.png")
-    draw(COLOUR_LOOKS, MEDIA / "gallery-colour.png")
+    main()

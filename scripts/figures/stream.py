@@ -1,5 +1,6 @@
 """Make media/stream.jpg: the frame of `simulate` in which plain H.264 is at its worst."""
 
+import argparse
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,10 +14,14 @@ SETTINGS = {"bitrate": "1M", "loss": "10%", "burst": 2, "damaged.per-frame": Tru
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", nargs="?", default=str(MEDIA / "bunny.mp4"))
+    parser.add_argument("--out", type=Path, default=MEDIA, help="the folder to write in")
+    given = parser.parse_args()
     with TemporaryDirectory() as folder:
         panels = Path(folder) / "panels.mkv"
         graph = Graph.load("simulate-stream")
-        ends = {"source.path": MEDIA / "bunny.mp4", "sink.path": panels}
+        ends = {"source.path": given.clip, "sink.path": panels}
         for option, value in (SETTINGS | ends).items():
             graph.set(option, value)
         reports = graph.run().reports
@@ -24,7 +29,7 @@ def main() -> None:
         worst = scores.index(min(scores))
         with av.open(str(panels)) as container:
             frame = next(islice(container.decode(video=0), worst, None))
-            frame.to_image().save(MEDIA / "stream.jpg", quality=85, optimize=True)
+            frame.to_image().save(given.out / "stream.jpg", quality=85, optimize=True)
     print(f"frame {worst}; over the clip, luma PSNR in dB:")
     print({name: round(reports[name]["psnr"], 1) for name in ("damaged", "repaired")})
 

@@ -1,0 +1,58 @@
+"""What the benchmarks share: the samples, arguments, timing and tables."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from streamdither.frame import Plane
+
+MEDIA = Path(__file__).parents[2] / "media"
+SAMPLE_CLIP = MEDIA / "bunny.mp4"
+STREAMDITHER = (sys.executable, "-m", "streamdither")
+FFMPEG = ("ffmpeg", "-v", "error", "-y")
+
+
+def parser_for(description: str) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+
+
+def size(text: str) -> tuple[int, int]:
+    """WIDTHxHEIGHT, as an argument's type."""
+    width, height = map(int, text.split("x"))
+    return width, height
+
+
+def files_in(folder: Path, pattern: str) -> list[Path]:
+    return sorted(folder.glob(pattern)) or sys.exit(f"{folder} holds no {pattern}")
+
+
+def least_milliseconds(job: Callable[[], object], seconds: float) -> float:
+    """Processor time of the quickest call, among as many as fill `seconds`."""
+    job()  # compiles, and builds tables
+    times: list[float] = []
+    while sum(times) <= seconds:
+        start = time.thread_time()
+        job()
+        times.append(time.thread_time() - start)
+    return 1000 * min(times)
+
+
+def print_row(name: str, cells: Iterable[object], spec: str = "") -> None:
+    print(f"| {name} |", " | ".join(format(cell, spec) for cell in cells), "|", flush=True)
+
+
+def print_head(name: str, columns: Iterable[str]) -> None:
+    columns = list(columns)
+    print_row(name, columns)
+    print("|---|" + "--:|" * len(columns))
+
+
+def pillow_floyd_steinberg(grey: Plane) -> Plane:
+    return np.array(Image.fromarray(grey).convert("1").convert("L"))
