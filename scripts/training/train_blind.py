@@ -14,8 +14,15 @@ from patchwork import Patchwork, draw_patchwork
 from PIL import Image
 from torch import Tensor, nn
 
-from streamdither.inverse.learned.blind_inputs import CHANNELS, OPPONENTS, VERSIONS, blind_inputs
+from streamdither.inverse.learned.blind_inputs import (
+    BLUR_4,
+    CHANNELS,
+    OPPONENTS,
+    VERSIONS,
+    blind_inputs,
+)
 from streamdither.inverse.learned.stored import learned
+from streamdither.inverse.regions import RAMP
 
 
 class Level(NamedTuple):
@@ -42,7 +49,8 @@ FIRST_EXAMPLES = 400
 LEARNING_RATES = {"blind": 1e-3, "blind-fast": 2.5e-3}
 REFINING_RATE = 0.7  # as a share of those
 LEAST_ERROR = 1.0  # in squared grey levels; a result that is nearer is hardly better
-MASK_WEIGHT = 0.3
+LEAST_ERROR_SHARE = 0.002  # of the detail's power, or sharp edges would swamp the gradient
+MASK_WEIGHT = 0.5
 STEPS_PER_CHECK = 1000
 
 
@@ -134,13 +142,20 @@ def crops(samples: list[Sample], side: int, random: np.random.Generator) -> Samp
     )
 
 
+def power(opponents: Tensor) -> Tensor:
+    """Each crop's mean square in RGB, without its rim."""
+    return opponents[:, 1:-1, 1:-1].square().sum(3).mean((1, 2, 3))
+
+
 def losses(network: nn.Module, batch: Sample) -> tuple[Tensor, Tensor]:
     """The first is the mean of each crop's log error, so faint dither counts as much as strong."""
     change, logits = network(batch)
-    errors = (change - batch.wanted)[:, 1:-1, 1:-1].square().sum(3).mean((1, 2, 3))
-    return (errors + LEAST_ERROR).log().mean(), nn.functional.binary_cross_entropy_with_logits(
-        logits, batch.dithered
-    )
+    # The product leaves clean pixels alone, so the network need not learn to be exact there.
+    weights = ((logits.detach().sigmoid() - RAMP[0]) / (RAMP[1] - RAMP[0])).clamp(0, 1)
+    errors = power(weights[..., None, :] * change - batch.wanted)
+    least = LEAST_ERROR + LEAST_ERROR_SHARE * power(batch.options[..., BLUR_4 - 1, :])
+    mask_loss = nn.functional.binary_cross_entropy_with_logits(logits, batch.dithered)
+    return (errors + least).log().mean(), mask_loss
 
 
 def train_blind(

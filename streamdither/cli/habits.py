@@ -28,6 +28,10 @@ FFMPEG_FLAGS = {
     "-v": "--quiet",
     "-loglevel": "--quiet",
 }
+CAVEATS = {
+    "-to": ", which counts from --start",
+    **dict.fromkeys(("-crf", "-q", "-q:v"), ", from 1 to 100, where higher is better"),
+}
 
 
 def parsed_with_habits(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
@@ -93,5 +97,5 @@ def _ffmpeg_advice(words: Sequence[str], flags: Container[str]) -> str | None:
         if word == "--":
             break
         if FFMPEG_FLAGS.get(word) in flags:
-            return f"{word} is FFmpeg's flag; here, use {FFMPEG_FLAGS[word]}"
+            return f"{word} is FFmpeg's flag; here, use {FFMPEG_FLAGS[word]}{CAVEATS.get(word, '')}"
     return None

@@ -1,6 +1,7 @@
 """The commands that take IN to OUT through a file in `pipelines/`."""
 
 import argparse
+import logging
 from pathlib import Path
 
 from streamdither.cli import console
@@ -16,6 +17,8 @@ from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result
 from streamdither.io.nodes import Source
 from streamdither.textfile import fold
+
+log = logging.getLogger(__name__)
 
 BATCH_COMMANDS = ("dither", "undither")
 SENDING_COMMANDS = ("simulate", "protect")
@@ -76,6 +79,9 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.report:
             raise StreamditherError("--report describes one run; give one input and one output")
         return run_batch(arguments.inputs, Path(arguments.output), arguments.extension, convert)
+    extension = getattr(arguments, "extension", None)
+    if extension and not arguments.output.lower().endswith(extension.lower()):
+        log.warning("--extension applies only to a folder; the name of OUT picks its format")
     convert(arguments.inputs[0], arguments.output)
     return 0
 

@@ -16,7 +16,8 @@ BLOCK = 16
 POSSIBLE, SURE = 0.15 * 255, 0.9 * 255
 FEWEST_SURE = 4
 # Within a region a pixel's weight rises between these chances. The network hedges for the rest.
-WEIGHTS = np.interp(np.arange(256), (0.05 * 255, 0.3 * 255), (0, 255)).round().astype(np.uint8)
+RAMP = 0.05, 0.3
+WEIGHTS = np.interp(np.arange(256) / 255, RAMP, (0, 255)).round().astype(np.uint8)
 MOST_DRIFT = 4  # of the local mean, in grey levels; the dots' own mean is no truer than that
 
 

@@ -13,8 +13,11 @@ from streamdither.inverse.published.screen_peaks import mean_power
 # Pixels between dots: the most that the networks cope with, and what they are best at.
 SCREEN_PITCHES, DIFFUSION_PITCHES = (7.5, 5.5), (3.7, 2.0)
 # A screen has most of its band's power in a fiftieth of the bins. Diffusion has a tenth there.
-PEAK_BINS, LEAST_PEAK_SHARE = 1 / 50, 0.35
-MOST_FINE_POWER = 0.25  # an octave above the band of dots that were enlarged smoothly
+PEAK_BINS, LEAST_PEAK_SHARE = 1 / 50, 0.25
+# Dots have little that is finer than their band, where a game's tiles have much. Only crisp ink on
+# paper has strong harmonics. These are shares of the power in the band and all above it.
+LEAST_SHARE, LEAST_SHARE_OF_INK = 0.62, 0.25
+LEAST_SEPARATION = 0.85  # the share of the variance that lies between ink and paper
 LONGEST_PITCH = 48
 BANDS_PER_OCTAVE = 4
 LEAST_PROMINENCE = 2.5  # of a pattern's band over the octave below, where a photograph has as much
@@ -123,10 +126,10 @@ def coarse_pattern(picture: Plane, earlier: CoarsePattern | None = None) -> Coar
     if pitch <= DIFFUSION_PITCHES[0] or energies[band] <= LEAST_PROMINENCE * below:
         return None
     own = np.abs(bands - band) <= 1
-    is_smooth = energies[band - BANDS_PER_OCTAVE] < MOST_FINE_POWER * energies[band]
-    is_diffused = is_smooth and not _has_peaks(power[own])
-    coarsest, best = DIFFUSION_PITCHES if is_diffused else SCREEN_PITCHES
-    if pitch <= coarsest:
+    is_screen = _has_peaks(power[own])
+    coarsest, best = SCREEN_PITCHES if is_screen else DIFFUSION_PITCHES
+    least = LEAST_SHARE_OF_INK if is_screen and _is_ink_on_paper(picture) else LEAST_SHARE
+    if pitch <= coarsest or power[own].sum() < least * energies[: band + 2].sum():
         return None
     # Doubled angles cancel where waves cross or run every way, but not in blinds or lines of text.
     lean = abs(np.average((waves[own] / frequencies[own]) ** 2, weights=power[own]))
@@ -140,6 +143,15 @@ def coarse_pattern(picture: Plane, earlier: CoarsePattern | None = None) -> Coar
 
 def _apart(one: Plane, other: Plane) -> Plane:
     return np.maximum(one, other) - np.minimum(one, other)
+
+
+def _is_ink_on_paper(picture: Plane) -> bool:
+    samples = picture[:: len(picture) // 256 | 1, :, 1].astype(np.float32)
+    is_paper = samples > samples.mean()
+    within = sum(
+        part.size * part.var() for part in (samples[is_paper], samples[~is_paper]) if part.size
+    )
+    return bool(within < (1 - LEAST_SEPARATION) * samples.size * samples.var())
 
 
 def _has_peaks(powers: np.ndarray) -> bool:

@@ -17,6 +17,7 @@ from streamdither.frame import Clip, Frame
 from streamdither.graph.graph import Graph
 from streamdither.graph.runner import Progress, Result, run_steps
 from streamdither.graph.wiring import wire
+from streamdither.inverse.nodes import DitherMask
 from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.names import NumberedName
 from streamdither.io.nodes import Sink, Source
@@ -73,6 +74,7 @@ def _cut_run_and_join(
     graph: Graph, open_workers: Callable[[], Executor], progress: Progress
 ) -> Result:
     started = time.perf_counter()
+    graph = _without_idle_masks(graph)
     source, sink = _ends_of(graph)
     output = Path(sink.path or "")
     portable, clip, first = _try_first_frame(graph)
@@ -96,6 +98,14 @@ def _cut_run_and_join(
     reports = {name: found for name, found in made[0].result.reports.items() if name != "source"}
     seconds = {name: sum(each.result.node_seconds[name] for each in made) for name in graph.nodes}
     return Result(len(timeline), time.perf_counter() - started, reports, seconds)
+
+
+def _without_idle_masks(graph: Graph) -> Graph:
+    graph = deepcopy(graph)
+    for name, node in list(graph.nodes.items()):
+        if node.type is DitherMask and node.settings.get("path") is None:
+            del graph.nodes[name]
+    return graph
 
 
 def _ends_of(graph: Graph) -> tuple[Source, Sink]:

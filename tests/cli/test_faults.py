@@ -53,6 +53,7 @@ def contents(folder):
         ("run halftone-link in.mp4 out.mp4 --set channel.loss", "has no value"),
         ("run halftone-lnk in.mp4 out.mp4", "did you mean 'halftone-link'"),
         ("dither -i in.mp4 -ss 1 out.mp4", "-ss is FFmpeg's flag; here, use --start"),
+        ("dither in.mp4 out.mp4 -crf 18", "use --quality, from 1 to 100, where higher is better"),
         ("dither -y -i in.mp4 -i old.y4m", "OUT is missing"),
         ("dither in.mp4 -o a.mp4 -o b.mp4", "one output"),
         ("dither in.mp4 out.mp4 --threads 0", "--threads: 0 is out of range"),

@@ -92,6 +92,18 @@ def test_lossy_chunks_join_without_a_fault(film, tmp_path, here, caplog, suffix,
     assert sound(chunked) == sound(serial)
 
 
+@pytest.mark.parametrize("mask", [None, "mask.mkv"])
+def test_undithering_is_cut_unless_it_saves_its_mask(film, tmp_path, here, mask):
+    graph = Graph.load("undither")
+    graph.set("source.path", film)
+    graph.set("sink.path", tmp_path / "smooth.mkv")
+    graph.set("method", "blind-fast")
+    graph.set("save-mask", mask and tmp_path / mask)
+    run_in_chunks(graph)
+    assert (len(here.tasks) > 1) == (mask is None)
+    assert len(pictures(tmp_path / (mask or "smooth.mkv"))[0]) == len(pictures(film)[0])
+
+
 def test_the_palette_is_fixed_before_any_chunk_starts(film, tmp_path, here):
     both_ways(film, ".mkv", tmp_path, colors=6, method="bayer-4")
     settings = [chunk.graph.nodes["halftone"].settings for chunk in here.tasks]

@@ -43,6 +43,7 @@ FIXED_MASKS = (*BAYER_SIDES, "blue-noise", "freitas")
 MEMORY = 0.8  # of the odds from one frame to the next, so that a video's verdict holds still
 SURE = 0.95
 COARSEST_MASK = 8.5  # pixels between clustered dots; the learned methods have seen none coarser
+LONGEST_EXACT_SCREEN, FINEST_CLUSTERS = 8, 3  # a period, and the pixels between dots
 FRAMES_PER_SEARCH = 25  # for a screen, which is slow to find
 STRONG_PEAK = 0.35  # as a share of the strongest
 FAINTEST_SCREEN = 6  # in grey levels; windows and grilles in photographs make fainter waves
@@ -104,7 +105,8 @@ class Detector:
         tones = Tones([DotPlane(dots, 255, np.array([0, 255], np.uint8))])
         chances = self._chances(tones)
         if ordered := _ordered(tones, chances, None):
-            return ordered if ordered.kind == "ordered" else None
+            is_exact = ordered.kind == "ordered" and not _is_turned_screen(ordered.halftones[0])
+            return ordered if is_exact else None
         return _diffused(tones, chances, None) if chances["none"] < 0.5 else None
 
     def _chances(self, tones: Tones) -> dict[str, float]:
@@ -133,6 +135,13 @@ class Detector:
         channels = [DotPlane(plane, 255) for plane in planes]
         halftones = [KnownDither(plane, "unknown") for plane in planes]
         return Finding("screen", description, channels, halftones, peaks=self._peaks)
+
+
+def _is_turned_screen(halftone: KnownDither) -> bool:
+    """Clusters at an angle fit a long period only nearly, and the misfit would show as moiré."""
+    assert halftone.mask is not None
+    mask = OrderedMask(halftone.mask, halftone.family == "bayer")
+    return len(halftone.mask) > LONGEST_EXACT_SCREEN and mask.is_coarser_than(FINEST_CLUSTERS)
 
 
 def _shows_a_screen(peaks: list[Peak]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
+from streamdither.cores import usable_cores
 from streamdither.frame import ChromaSiting, Clip, Colour, ColourMatrix, Format, Frame, Plane
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
 from streamdither.io.read.settings import ReadSettings
@@ -86,6 +87,7 @@ class Normaliser:
                 src_color_range=FULL if colour.full_range else LIMITED,
                 dst_color_range=FULL if full_range else LIMITED,
                 interpolation=ACCURATE,
+                threads=usable_cores(),
             )
 
         if self._tone_map:
@@ -115,7 +117,9 @@ class Normaliser:
         if decoded.format.name == "yuva420p":
             alpha = samples_of(decoded.planes[3])
         else:
-            rgba = self._alpha.reformat(decoded, format="rgba", interpolation=ACCURATE)
+            rgba = self._alpha.reformat(
+                decoded, format="rgba", interpolation=ACCURATE, threads=usable_cores()
+            )
             alpha = samples_of(rgba.planes[0], 4)[..., 3].copy()
         return None if self._alpha_may_be_unused and alpha.min() == 255 else alpha
 
