@@ -15,9 +15,8 @@ def run(*arguments: object) -> None:
 def main() -> None:
     with TemporaryDirectory() as folder:
         stages = Path(folder, "stages.y4m")
-        run(
-            "simulate", MEDIA / "bunny.mp4", stages, "--loss", "10%", "--levels", 4, "--duration", 1.2
-        )
+        flags = "--loss", "10%", "--levels", 4, "--duration", 1.2
+        run("simulate", MEDIA / "bunny.mp4", stages, *flags)
         run("gif", stages, MEDIA / "demo.gif", "--width", 640, "--max-size", "2M", "--force")
 
 

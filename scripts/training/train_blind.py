@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 import torch
+from gate import Gate, saturation_penalty
 from learner import Learner, quick_precision
 from patchwork import Patchwork, draw_patchwork
 from PIL import Image
@@ -46,7 +47,7 @@ CROP, BATCH = 64, 12
 POOL = 1500  # recent examples that crops are cut from
 STEPS_PER_EXAMPLE = 2
 FIRST_EXAMPLES = 400
-LEARNING_RATES = {"blind": 1e-3, "blind-fast": 2.5e-3}
+LEARNING_RATES = {"blind": 8e-4, "blind-fast": 2e-3}
 REFINING_RATE = 0.7  # as a share of those
 LEAST_ERROR = 1.0  # in squared grey levels; a result that is nearer is hardly better
 LEAST_ERROR_SHARE = 0.002  # of the detail's power, or sharp edges would swamp the gradient
@@ -68,11 +69,11 @@ class Block(nn.Module):
     def __init__(self, level: Level) -> None:
         super().__init__()
         self.inner = nn.Conv2d(level.channels, 2 * level.gates, 3, padding=1)
+        self.gate = Gate()
         self.outer = nn.Conv2d(level.gates, level.channels, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        values, gates = self.inner(features).chunk(2, dim=1)
-        return self.outer(values * nn.functional.hardtanh(gates)).add_(features)
+        return self.outer(self.gate(self.inner(features))).add_(features)
 
 
 class Levels(nn.Module):
@@ -192,7 +193,8 @@ def train_blind(
         batch = crops([pool[n] for n in random.integers(len(pool), size=BATCH)], CROP, random)
         for learner in learners.values():
             picture_loss, mask_loss = losses(learner.network, batch)
-            learner.descend(picture_loss + MASK_WEIGHT * mask_loss)
+            penalty = saturation_penalty(learner.network)
+            learner.descend(picture_loss + MASK_WEIGHT * mask_loss + penalty)
         if step % STEPS_PER_CHECK == 0 or step == steps:
             for name, learner in learners.items():
                 learner.save()

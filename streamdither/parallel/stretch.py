@@ -25,6 +25,7 @@ class Stretch(Source):
     """
 
     first = options.integer(0, "the number of the chunk's first frame")
+    length = options.integer(None, "the frames of the whole clip, by which nodes choose a method")
     ends = options.seconds(None, "when the next chunk starts, from the start of this one")
     whole: options.Option[dict[str, object]] = options.Option(
         {}, "the settings of the whole clip's source", "", dict
@@ -32,7 +33,8 @@ class Stretch(Source):
 
     def open(self) -> Clip:
         self._checksums: dict[str, int] = {}
-        return replace(super().open(), origin=None, sample=self._sample)  # no origin, no sound
+        # With no origin it has no sound.
+        return replace(super().open(), origin=None, sample=self._sample, length=self.length)
 
     def run(self) -> Iterator[Frame]:
         for frame in super().run():
@@ -86,6 +88,7 @@ class Chunk:
         node.settings |= {
             "whole": source.settings,
             "first": frames.start,
+            "length": len(timeline),
             "start": source.start + begins,
             "duration": source.duration and source.duration - begins,
         }

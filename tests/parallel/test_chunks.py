@@ -104,6 +104,18 @@ def test_undithering_is_cut_unless_it_saves_its_mask(film, tmp_path, here, mask)
     assert len(pictures(tmp_path / (mask or "smooth.mkv"))[0]) == len(pictures(film)[0])
 
 
+def test_chunks_pick_their_method_by_the_whole_clip(film, tmp_path, here, monkeypatch):
+    frames, height, width, _ = pictures(film)[1].shape
+    most = frames * height * width * 3 // 4
+    monkeypatch.setattr("streamdither.inverse.automatic.MOST_SLOW_PIXELS", most)
+    dither(film, tmp_path / "dots.avi").run()
+    graph = Graph.load("undither")
+    graph.set("source.path", tmp_path / "dots.avi")
+    graph.set("sink.path", tmp_path / "smooth.mkv")
+    assert run_in_chunks(graph).reports["inverse-halftone"]["method"] in ("adaptive", "blind-fast")
+    assert len(here.tasks) > 1
+
+
 def test_the_palette_is_fixed_before_any_chunk_starts(film, tmp_path, here):
     both_ways(film, ".mkv", tmp_path, colors=6, method="bayer-4")
     settings = [chunk.graph.nodes["halftone"].settings for chunk in here.tasks]
