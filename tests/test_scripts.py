@@ -216,6 +216,13 @@ def test_samples(script, tmp_path, media, glimpse):
         assert np.abs(made - kept).mean() < 1
 
 
+def test_the_demo_animation(script, tmp_path):
+    script("figures/demo.py in/pan.mp4 --out . --width 128")
+    with Image.open(tmp_path / "demo.gif") as animation:
+        assert (animation.width, animation.n_frames) == (128, 6)
+    assert is_a_picture(tmp_path / "demo.gif")
+
+
 def test_the_stream_picture(script, tmp_path):
     assert re.match(r"frame \d+;", script("figures/stream.py in/pan.mp4 --out ."))
     assert is_a_picture(tmp_path / "stream.jpg")

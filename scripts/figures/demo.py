@@ -1,5 +1,6 @@
 """Make media/demo.gif: the stages of `simulate` on the sample, encoded by `gif`."""
 
+import argparse
 import subprocess
 import sys
 from pathlib import Path
@@ -13,11 +14,17 @@ def run(*arguments: object) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", nargs="?", default=str(MEDIA / "bunny.mp4"))
+    parser.add_argument("--out", type=Path, default=MEDIA, help="the folder to write in")
+    parser.add_argument("--width", type=int, default=640)
+    given = parser.parse_args()
     with TemporaryDirectory() as folder:
         stages = Path(folder, "stages.y4m")
         flags = "--loss", "10%", "--levels", 4, "--duration", 1.2
-        run("simulate", MEDIA / "bunny.mp4", stages, *flags)
-        run("gif", stages, MEDIA / "demo.gif", "--width", 640, "--max-size", "2M", "--force")
+        run("simulate", given.clip, stages, *flags)
+        flags = "--width", given.width, "--max-size", "2M", "--force"
+        run("gif", stages, given.out / "demo.gif", *flags)
 
 
 if __name__ == "__main__":
