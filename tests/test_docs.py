@@ -93,7 +93,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", [name for name in shipped("pipelines") if name != "preview"])
+@pytest.mark.parametrize("name", [name for name in shipped("pipelines") if "preview" not in name])
 def test_every_pipeline_takes_a_clip_through(name, checkout):
     def run(name, source, sink):
         graph = Graph.load(name)
@@ -105,4 +105,7 @@ def test_every_pipeline_takes_a_clip_through(name, checkout):
     source = "media/bunny.mp4"
     if name.startswith("repair"):
         run(name.replace("repair", "protect"), source, source := "sent.mkv")
-    assert run(name, source, "out.mkv") == FRAMES
+    if name == "gif":  # which halves the rate
+        assert run(name, source, "out.gif") == FRAMES // 2
+    else:
+        assert run(name, source, "out.mkv") == FRAMES

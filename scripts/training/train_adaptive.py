@@ -16,7 +16,7 @@ from streamdither.inverse.learned.adaptive import (
     SIDE,
     TAPS,
     WEIGHT_BITS,
-    Table,
+    FilterTable,
     filtered,
     table_name,
     unmasked,
@@ -87,8 +87,8 @@ def solve(moments: NDArray[np.float64], keeps_tone: bool) -> NDArray[np.int16]:
 
 def fit_table(
     planes: list[Plane], steps: list[float], truths: list[Plane], keeps_tone: bool
-) -> Table:
-    table = Table(np.empty((CLASSES, SIDE, SIDE), np.int16), class_limits(planes, steps))
+) -> FilterTable:
+    table = FilterTable(np.empty((CLASSES, SIDE, SIDE), np.int16), class_limits(planes, steps))
     classes = np.stack(
         [classes_of(p, table.limits_for(s)) for p, s in zip(planes, steps, strict=True)]
     )

@@ -146,12 +146,13 @@ def _apart(one: Plane, other: Plane) -> Plane:
 
 
 def _is_ink_on_paper(picture: Plane) -> bool:
-    samples = picture[:: len(picture) // 256 | 1, :, 1].astype(np.float32)
-    is_paper = samples > samples.mean()
-    within = sum(
-        part.size * part.var() for part in (samples[is_paper], samples[~is_paper]) if part.size
-    )
-    return bool(within < (1 - LEAST_SEPARATION) * samples.size * samples.var())
+    """Whether two colours explain nearly all of it."""
+    height, width, _ = picture.shape
+    colours = picture[:: height // 128 | 1, :: width // 128 | 1].reshape(-1, 3).astype(np.float32)
+    is_paper = colours.sum(axis=1) > 3 * colours.mean()
+    parts = (part for part in (colours[is_paper], colours[~is_paper]) if len(part))
+    within = sum(len(part) * part.var(axis=0).sum() for part in parts) / len(colours)
+    return bool(within < (1 - LEAST_SEPARATION) * colours.var(axis=0).sum())
 
 
 def _has_peaks(powers: np.ndarray) -> bool:

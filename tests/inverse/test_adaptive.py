@@ -6,7 +6,7 @@ from streamdither import halftone, inverse_halftone
 from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned import adaptive as module
-from streamdither.inverse.learned.adaptive import Table, adaptive, filtered, unmasked
+from streamdither.inverse.learned.adaptive import FilterTable, adaptive, filtered, unmasked
 from streamdither.inverse.learned.stored import learned
 from streamdither.inverse.learned.structure import CLASSES
 from streamdither.metrics.psnr import psnr
@@ -44,7 +44,7 @@ def plain_filtered(plane, table):
 def test_the_kernel_equals_its_plain_reference(shape):
     random = np.random.default_rng(shape)
     plane = random.integers(256, size=shape, dtype=np.uint8)
-    table = Table(random.integers(-600, 600, (CLASSES, 8, 8), dtype=np.int16), LIMITS)
+    table = FilterTable(random.integers(-600, 600, (CLASSES, 8, 8), dtype=np.int16), LIMITS)
     differs = filtered(plane, table, 1) != plain_filtered(plane, table)
     # Single precision may put a pixel on the very limit of a class into the next one, and at the
     # picture's edges mirroring leaves the direction at an exact tie.

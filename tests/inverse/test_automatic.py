@@ -162,6 +162,16 @@ def test_only_a_pattern_that_runs_both_ways_is_taken_for_a_coarse_screen(grey):
     assert pitch(text()) is None
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_map_of_tiles_is_no_coarse_screen(seed):
+    random = np.random.default_rng(seed)
+    tiles = np.zeros((6, 16, 16, 3), np.uint8) + random.integers(256, size=(6, 1, 1, 3), dtype="u1")
+    tiles[:, 4:12, 4:12] = 0
+    tiles[:, 5:11, 5:11] = random.integers(256, size=(6, 1, 1, 3))
+    picture = tiles[random.integers(6, size=(16, 16))].swapaxes(1, 2).reshape(256, 256, 3)
+    assert np.array_equal(inverse_halftone(picture), picture)
+
+
 def test_the_local_mean_is_kept_whatever_a_method_does(rgb):
     dull = rgb // 2 + 64
     drift = block_means(with_mean_kept(dull + np.uint8([40, 0, 9]), dull)) - block_means(dull)

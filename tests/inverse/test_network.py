@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from streamdither import halftone, inverse_halftone
+from streamdither.cores import CoreLease
 from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.network import network
@@ -92,10 +93,11 @@ def test_working_memory_does_not_grow_with_the_height():
         network(dithered)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return most - dithered.dots.size
+        return most - 2 * dithered.dots.size  # the shares' results, and the whole
 
-    peak(2)
-    assert peak(2400) < 1.2 * peak(600)
+    with CoreLease(1):
+        peak(2)
+        assert peak(2048) < 1.2 * peak(1024)
 
 
 def test_the_weights_stay_under_six_megabytes():

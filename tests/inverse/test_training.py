@@ -7,8 +7,8 @@ import pytest
 from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import KnownDither
 from streamdither.inverse.learned.adaptive import filtered
-from streamdither.inverse.learned.blind import blind
 from streamdither.inverse.learned.network import network
+from streamdither.inverse.learned.unet import infer
 from streamdither.inverse.methods import BLIND
 
 
@@ -51,6 +51,6 @@ def test_an_exact_network_runs_in_the_product_as_in_training(recorded, name):
 
 @pytest.mark.parametrize("name", BLIND)
 def test_a_blind_network_runs_in_the_product_as_in_training(recorded, name):
-    estimate = blind(recorded[f"{name}.dots"], recorded[f"{name}.history"], name)
-    assert np.abs(estimate.tones - recorded[f"{name}.tones"].astype(int)).max() <= 1
-    assert np.abs(estimate.chances - recorded[f"{name}.chances"].astype(int)).max() <= 2
+    tones, chances = infer(name, recorded[f"{name}.dots"], recorded[f"{name}.history"])
+    assert np.abs(tones - recorded[f"{name}.tones"].astype(int)).max() <= 1
+    assert np.abs(chances - recorded[f"{name}.chances"].astype(int)).max() <= 2

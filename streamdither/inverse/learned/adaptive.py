@@ -63,7 +63,7 @@ _odds_of_both = shuffle(lambda lanes: range(1, 2 * lanes, 2))
 
 
 @dataclass(frozen=True)
-class Table:
+class FilterTable:
     filters: Filters  # (class, column, row), in units of 2 ** -WEIGHT_BITS
     limits: Floats  # between the classes, for a step of 1
 
@@ -119,7 +119,7 @@ def unmasked(halftone: KnownDither, guess: Plane | None) -> Plane:
 
 
 def filtered(
-    plane: Plane, table: Table, step: float, wanted: Mask | None = None, reach: int = 255
+    plane: Plane, table: FilterTable, step: float, wanted: Mask | None = None, reach: int = 255
 ) -> Plane:
     out = plane.copy()
     everywhere = np.ones((1, plane.shape[1]), np.bool_)
@@ -138,9 +138,9 @@ def filtered(
 
 
 @cache
-def _table(name: str) -> Table:
+def _table(name: str) -> FilterTable:
     arrays = learned("adaptive")
-    return Table(aligned(arrays[f"{name}.filters"], np.int16), arrays[f"{name}.limits"])
+    return FilterTable(aligned(arrays[f"{name}.filters"], np.int16), arrays[f"{name}.limits"])
 
 
 @kernel

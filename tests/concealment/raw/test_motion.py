@@ -7,6 +7,7 @@ from PIL import Image
 from streamdither.concealment.raw import matching, motion
 from streamdither.concealment.raw.motion import STEPS
 from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, listed
+from streamdither.scanline.jit import kernel
 from tests.concealment.raw.test_raw_kernels import (
     BLOCK_AT,
     GRID,
@@ -105,6 +106,9 @@ def view(media):
     return moved
 
 
+weigh, block_cost = kernel(matching.weigh), kernel(matching.cost)  # inlined ones are for kernels
+
+
 def with_copy(picture, blocks, cell):
     padded = padded_plane(picture, 16)
     padded.paint(np.rint(cell_means(picture, cell)).astype(np.uint8), cell, blocks)
@@ -127,9 +131,9 @@ def test_the_cost_of_a_vector_equals_its_reference(cell, extreme, offset, side):
     weights = np.zeros((16 // cell + 2, 2, 16), np.uint16)
     corner = (BLOCK_AT[0] + MARGIN) * 16 + offset
     y, x = corner[0], corner[1] - offset[1] - 8
-    unit = matching.weigh(status, y, x, offset[1], side, cell, weights)
+    unit = weigh(status, y, x, offset[1], side, cell, weights)
     area = ((y - cell) * current.shape[1] + x, side // cell + 2)
-    cost = matching.cost(current, previous, area, 3 * current.shape[1] - 5, cell, weights)
+    cost = block_cost(current, previous, area, 3 * current.shape[1] - 5, cell, weights)
     assert (cost, unit) == plain_cost(current, previous, status, corner, side, cell, (3, -5))
 
 

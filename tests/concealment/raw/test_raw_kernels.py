@@ -7,6 +7,7 @@ from streamdither.concealment.raw import fusion, motion, prediction
 from streamdither.concealment.raw.bit_errors import keep_received
 from streamdither.concealment.raw.padded import COPIED, GUESSED, INTACT, MARGIN, PaddedPlane
 from streamdither.concealment.spatial import interpolate
+from streamdither.scanline.jit import kernel
 
 GRID = (3, 4)
 BLOCK_AT = np.array([[1, 2]])
@@ -104,7 +105,7 @@ def test_prediction_equals_its_reference(side):
     previous, field = random_padded(side, 0), motion.still_field(GRID)
     field[1, 2] = [(-13, 21), (-13, 21), (16, -32), (3, 0), (-380, 380)]
     patch = np.zeros((prediction.PATCH_ROWS, 32), np.float32)
-    prediction.predict(previous, BLOCK_AT, 0, side, 4, field, patch)
+    kernel(prediction.predict)(previous, BLOCK_AT, 0, side, 4, field, patch)
     expected = moved(previous, side, 4, field[1, 2, 0])
     if side == 16:
         fades = prediction.FADES[:, 4:28]
