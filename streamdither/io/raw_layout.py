@@ -31,9 +31,17 @@ _SIZE = re.compile(rf"(?<!\d)(\d{{2,5}})x(\d{{2,5}})(?!\d)(?:[_@p-]({_NUMBER})(?
 _LINES = re.compile(rf"(?<![\dx])({'|'.join(WIDTHS_BY_LINES)})p_?({_NUMBER}(?![\d.]|_?bit|b))?")
 _CIF = re.compile(rf"(?<![^\W_])({'|'.join(CIF_SIZES)})(?![^\W_])")
 _RATE = re.compile(rf"(?<![\d.])({_NUMBER})_?(?:fps|hz)")
-_DEPTH = re.compile(r"(?:(?<!\d)|(?<=4[24][024]p))(10|12|16)(?:_?bit|le|b(?![a-z]))")
+_DEPTH = re.compile(
+    r"(?:(?<=4[024]{2}p)(?=1[026](?![\dx.]|_?fps|_?hz))|(?<!\d)(?=\d\d(?:_?bit|[lb]e(?![a-z])|b(?![a-z]))))"
+    r"(10|12|16)(be)?"
+)
 # A bare 400 is more likely to count frames.
-_CHROMA = re.compile(r"(?:yuv|bit_|[_-]p|[_-](?!400))(400|422|444)(?![\dx])")
+_CHROMA = re.compile(r"(?:yuv|bit_|[_-][pi]|[_-](?!400))(400|422|444)(?![\dx])")
+# Several are as long as planar 4:2:0, so only the name keeps them from being read as that.
+_FOURCC = re.compile(
+    r"(?<![a-z])(nv12|nv21|nv16|nv24|yv12|yv16|yv24|p010|uyvy|yuyv|yuy2|yvyu)(?:422|le)?(?![^\W_])"
+)
+_FFMPEG_NAMES = {"uyvy": "uyvy422", "yuyv": "yuyv422", "yuy2": "yuyv422"}
 
 
 @dataclass(frozen=True)
@@ -72,8 +80,11 @@ def _bare_rate(number: str | None) -> Fraction | None:
 
 
 def _pixel_format_in(name: str) -> str | None:
+    """It may be one that we do not read."""
+    if fourcc := _FOURCC.search(name):
+        return _FFMPEG_NAMES.get(fourcc[1], fourcc[1])
     chroma, depth = _CHROMA.search(name), _DEPTH.search(name)
     if not (chroma or depth):
         return None
     planes = f"yuv{chroma[1]}p".replace("yuv400p", "gray") if chroma else USUAL_PIXEL_FORMAT
-    return f"{planes}{depth[1]}le" if depth else planes
+    return f"{planes}{depth[1]}{depth[2] or 'le'}" if depth else planes

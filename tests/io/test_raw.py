@@ -43,11 +43,34 @@ def copy(source, sink, **settings):
         ("a_352x288_420", (352, 288), None, None),
         ("a_400x300_300", (400, 300), None, None),
         ("park_joy_1080p50", (1920, 1080), 50, None),
+        ("cam_1920x1080_NV12", (1920, 1080), None, "nv12"),
+        ("cam_640x480_30_uyvy422", (640, 480), 30, "uyvy422"),
+        ("cam_YUY2_640x480", (640, 480), None, "yuyv422"),
+        ("a_352x288_I444", (352, 288), None, "yuv444p"),
+        ("a_352x288_yuv422p10", (352, 288), None, "yuv422p10le"),
+        ("a_352x288_yuv420p12fps", (352, 288), 12, None),
+        ("a_352x288_10beans", (352, 288), None, None),
+        ("env12_352x288", (352, 288), None, None),
         ("pacific", None, None, None),
     ],
 )
 def test_names_as_the_field_writes_them(name, size, rate, pixel_format):
     assert RawLayout.named_by(Path(f"{name}.yuv")) == RawLayout(size, rate, pixel_format)
+
+
+def test_interleaved_chroma_is_read_by_its_name(samples):
+    luma, chroma = np.hsplit(samples, [32 * 16])
+    interleaved = chroma.reshape(60, 2, -1).swapaxes(1, 2).reshape(60, -1)
+    np.hstack((luma, interleaved)).tofile("cam_32x16_nv12.yuv")
+    np.testing.assert_array_equal(copy("cam_32x16_nv12.yuv", "b.yuv"), samples.ravel())
+
+
+@pytest.mark.parametrize("stated", ["nv21", "yv12", "p010", "yuv420p10be"])
+def test_a_layout_that_is_not_read_does_not_pass_for_another(samples, stated):
+    samples.tofile(name := f"cam_32x16_{stated}.yuv")
+    with pytest.raises(StreamditherError, match=f"is {stated} by its name"):
+        copy(name, "b.yuv")
+    np.testing.assert_array_equal(copy(name, "b.yuv", pixel_format="yuv420p"), samples.ravel())
 
 
 def test_every_byte_comes_back(samples):
@@ -101,6 +124,7 @@ def test_any_name_is_read_or_refused_in_one_line(samples):
             "29.97",
         ),
         *("32x16", "_32x16_", "_16x16", "00x00", "99999x99999", "qcif", "720p", "0fps", "999hz"),
+        *("nv12", "yv12", "uyvy", "be"),
         *("bit", "le", "yuv", "\N{ARABIC-INDIC DIGIT THREE}", "\N{SUPERSCRIPT TWO}", "映"),
     ]
     random, read = np.random.default_rng(0), 0

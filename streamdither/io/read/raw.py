@@ -14,7 +14,7 @@ from av.video.frame import VideoFrame
 
 from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import DEFAULT_RATE, Frame, Origin
-from streamdither.io.raw_layout import USUAL_PIXEL_FORMAT, RawLayout
+from streamdither.io.raw_layout import PIXEL_FORMATS, USUAL_PIXEL_FORMAT, RawLayout
 from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.settings import ReadSettings
@@ -35,6 +35,11 @@ class RawReader(ClipReader[int]):
             raise StreamditherError(
                 f"{path} does not state its size; give --size, as in 352x288,"
                 " or put it in the name, as in clip_cif.yuv or clip_416x240_50.yuv"
+            )
+        if layout.pixel_format not in (None, *PIXEL_FORMATS):
+            raise StreamditherError(
+                f"{path} is {layout.pixel_format} by its name, which is not read; convert it to"
+                " Y4M with FFmpeg, or give --pixel-format if the name is wrong"
             )
         check_frame_size(*layout.size)
         self._path, self._rate = path, layout.rate or DEFAULT_RATE
