@@ -22,6 +22,9 @@ RIFF = b"RIFF\x1c\0\0\0PAL data\x10\0\0\0\0\3\3\0" + b"".join(bytes([*c, 0]) for
         ("a.hex", "ff8000\n000000\n112233"),
         ("a.hex", "# café\n\n#FF8000 // orange\n  #000  # black\n0x112233,\n"),
         ("paint.txt", ";paint.net Palette File\nFFFF8000\nFF000000\nFF112233\n"),
+        ("b.txt", ";paint.net Palette File\n;Notes: dull; hex\nFFFF8000\nFF000000\nFF112233\n"),
+        ("b.gpl", "GIMP Palette\n#Notes: no, red, green, blue\n255 128 0\n0 0 0\n17 34 51\n"),
+        ("c.gpl", "GIMP Palette\n255 128 0\tColor\n0 0 0\tBlack\n17 34 51\tNavy\n"),
         ("a.csv", "255,128,0\n0;0;0\n17\t34\t51\n"),
         (
             "a.gpl",
@@ -50,6 +53,20 @@ def test_binary_palettes_and_images(tmp_path):
     swatches = np.uint8([[[1, 1, 1, 0], *([*colour, 255] for colour in COLOURS)]])
     Image.fromarray(swatches).resize((32, 8), Image.Resampling.NEAREST).save(tmp_path / "a.png")
     assert load_palette(str(tmp_path / "a.png")).tolist() == COLOURS
+
+
+def test_a_palette_from_an_image_of_16_bits(tmp_path):
+    Image.fromarray(np.uint16([[0, 85 * 257, 65535]])).save(tmp_path / "a.png")
+    assert load_palette(str(tmp_path / "a.png")).tolist() == [[0] * 3, [85] * 3, [255] * 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [("000,000,000; 255,255,255", True), ("000,111,222", False), ("#255,#128,#100", False)],
+)
+def test_inline_decimals_do_not_pass_for_hex_in_silence(caplog, text, warns):
+    load_palette(text)
+    assert ("rgb(R,G,B)" in caplog.text) == warns
 
 
 def ase(*colours):

@@ -1,12 +1,14 @@
 """Palettes by name, inline, and from files. Their colours keep the order that was given."""
 
 import itertools
+import logging
 import os
 import re
 from pathlib import Path
 
 import numpy as np
 
+from streamdither.arrays import frame_of
 from streamdither.errors import StreamditherError, unknown
 from streamdither.frame import Plane
 from streamdither.halftoning.palettes.binary_forms import binary_colours
@@ -19,6 +21,8 @@ from streamdither.halftoning.palettes.text_forms import (
 )
 from streamdither.io.formats import format_of
 from streamdither.textfile import NotTextError, fold
+
+log = logging.getLogger(__name__)
 
 FILE_FORMS = (
     "lines of hex, rgb() or R G B, CSV with a header such as r,g,b or name,hex,"
@@ -54,6 +58,8 @@ def read_palette(source: str) -> DevicePalette:
             raise StreamditherError(f"{error}; a palette may be {FILE_FORMS}") from None
     if not re.search("[#, ]", source) and not HEX.fullmatch(source.lower()):
         raise unknown("palette", source, PALETTES)
+    if _resembles_decimals(source):
+        log.warning("each of the palette's numbers is read as a hex colour; write rgb(R,G,B)")
     return DevicePalette.of(listed_swatches(source, css_names=True), "the palette")
 
 
@@ -85,10 +91,23 @@ def distinct_colours(pixels: Plane) -> Plane:
 
 def _swatches_in(path: Path) -> list[Swatch]:
     if format_of(path).pillow:
-        from streamdither.io.read.image_files import explaining_image, open_image
-
-        with explaining_image(path), open_image(path) as image:
-            pixels = np.asarray(image.convert("RGBA")).reshape(-1, 4)
-        return swatches_of(distinct_colours(pixels[pixels[:, 3] > 0, :3]).tobytes())
+        return swatches_of(distinct_colours(_visible_pixels(path)).tobytes())
     colours = binary_colours(path)
     return text_swatches(path) if colours is None else swatches_of(colours)
+
+
+def _visible_pixels(path: Path) -> Plane:
+    """As (N, 3) RGB. Pillow's own conversion would clip 16-bit grey, and not scale it."""
+    from streamdither.io.read.image_files import explaining_image, open_image
+
+    with explaining_image(path), open_image(path) as image:
+        frame = frame_of(image)
+    samples = np.broadcast_to(np.atleast_3d(frame.planes[0]), (frame.height, frame.width, 3))
+    return samples.reshape(-1, 3) if frame.alpha is None else samples[frame.alpha > 0]
+
+
+def _resembles_decimals(text: str) -> bool:
+    """As 255,255,255 does. The greys 000, 111 and 222 are likelier to be meant as hex."""
+    words = text.replace(",", " ").replace(";", " ").split()
+    are_bytes = all(re.fullmatch("[0-9]{3}", word) and int(word) <= 255 for word in words)
+    return are_bytes and len(words) % 3 == 0 and any(len(set(word)) > 1 for word in words)

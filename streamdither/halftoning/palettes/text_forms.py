@@ -18,6 +18,7 @@ SEPARATOR = re.compile(r"""[\s,;"']+""")
 COMMENT = re.compile(r"//|(^|\s);|#(\s|#|$)")  # a # that touches a word starts a colour
 TABLE_COMMENT = re.compile(r"^\s*(//|#\s)")
 GIMP_HEADER = re.compile(r"#|(name|columns|channels)\s*:")
+PAINT_NET_TITLE = re.compile(r"(?i);\s*paint\.net")
 # What a table's columns may be called.
 COLUMNS = {
     "red": "r|red",
@@ -38,8 +39,7 @@ class NotAColourError(StreamditherError):
 
 
 def text_swatches(path: Path) -> list[Swatch]:
-    if (swatches := _table(_lines(path, TABLE_COMMENT))) is not None:
-        return swatches
+    """A file that names its form is no table, though "red, green, blue" may be in its notes."""
     lines = _lines(path, COMMENT)
     title = _words(lines[0][1]) if lines else []
     if title == ["jasc-pal"]:
@@ -48,6 +48,9 @@ def text_swatches(path: Path) -> list[Swatch]:
         body = lines[1:] if title == ["gimp", "palette"] else lines
         lines = [(place, line) for place, line in body if not GIMP_HEADER.match(line.lower())]
         return [Swatch(_decimal_colour(line, place)) for place, line in lines]
+    rows = _lines(path, TABLE_COMMENT)
+    if rows and not PAINT_NET_TITLE.match(rows[0][1]) and (table := _table(rows)) is not None:
+        return table
     swatches = []
     for place, line in lines:
         if _is_decimal(line.partition("=")[0]):
