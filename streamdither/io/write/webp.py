@@ -15,14 +15,14 @@ import numpy as np
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Plane
 from streamdither.io.ffmpeg import video_frame
+from streamdither.io.read.endings import CHUNK_HEADER, RIFF_HEADER
 from streamdither.io.write.changes import changed_box
 from streamdither.io.write.pacing import WEBP_CLOCK, paced
 from streamdither.io.write.pillow import plain_image
 from streamdither.io.write.writer import Writer
 from streamdither.picture.convert import convert
 
-RIFF_HEADER, CHUNK_HEADER = 12, 8
-LARGEST_FILE, LONGEST_DELAY, MOST_PLAYS = 2**32 - 2, 2**24 - 1, 2**16 - 1
+LARGEST_FILE, MOST_PLAYS = 2**32 - 2, 2**16 - 1
 IS_ANIMATED, HAS_ALPHA = 0x02, 0x10
 REPLACE_PIXELS = b"\x02"
 IMAGE_CHUNKS = (b"ALPH", b"VP8 ", b"VP8L")
@@ -55,7 +55,7 @@ class WebpWriter(Writer):
             rows, columns = changed_box(pixels, before)
             top, left = rows.start // 2, columns.start // 2  # WebP counts these in pairs
             part = pixels[2 * top : rows.stop, 2 * left : columns.stop]
-            delay = min(int(frame.duration * 1000), LONGEST_DELAY)
+            delay = int(frame.duration * 1000)
             place = _numbers(left, top, part.shape[1] - 1, part.shape[0] - 1, delay)
             file.write(_chunk(b"ANMF", place + REPLACE_PIXELS + _encoded(part, self.spec.quality)))
             if file.tell() > LARGEST_FILE:
