@@ -14,10 +14,10 @@ from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence
 from streamdither.h264.pictures import GapCounter, HeaderReader, pair_fields
 from streamdither.io.ffmpeg import SPLICED_FORMATS, fraction
-from streamdither.io.read.probing import Packet
+from streamdither.io.read.probing import REORDER_DEPTH, Packet
 from streamdither.io.timeline import FASTEST_RATE, nominal_rate
 
-PROBED_PICTURES, REORDER_DEPTH = 48, 16
+PROBED_PICTURES = 48
 # Seconds. A decode time that leaps further than these marks a splice.
 LONGEST_STEP, LONGEST_STEP_BACK = 60, Fraction(1, 10)
 

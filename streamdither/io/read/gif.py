@@ -71,13 +71,13 @@ class GifReader(ClipReader[Plane]):
 
     def _describe(self) -> None:
         length, seconds, delays, uncovers = 0, Fraction(0), [], False
-        for layer in self._layers():
+        for image in self._images():
             if not length:  # browsers make room for the first image
-                left, top, width, height = layer.box
+                left, top, width, height = image.box
                 self._size = max(self._screen[0], left + width), max(self._screen[1], top + height)
-            length, seconds = length + 1, seconds + layer.delay
-            delays += [layer.delay] * (length < PROBED_FRAMES)
-            uncovers |= layer.disposal in (CLEAR, *RESTORE)
+            length, seconds = length + 1, seconds + image.delay
+            delays += [image.delay] * (length < PROBED_FRAMES)
+            uncovers |= image.disposal in (CLEAR, *RESTORE)
         if not length:
             raise StreamditherError("it has no picture that can be decoded")
         check_frame_size(*self._size)
@@ -92,19 +92,19 @@ class GifReader(ClipReader[Plane]):
     def pictures(self, start: Fraction) -> Iterator[TimedPicture[Plane]]:
         canvas, time = np.zeros((*self._size[::-1], 4), np.uint8), Fraction(0)
         self._corrupt = 0
-        for layer in self._layers():
+        for image in self._images():
             picture = canvas.copy()
             try:
-                check_frame_size(layer.box.width, layer.box.height)
-                layer.draw_on(picture)
+                check_frame_size(image.box.width, image.box.height)
+                image.draw_on(picture)
             except ValueError:
                 self._corrupt += 1
-            yield TimedPicture(picture, time, layer.delay)
-            time += layer.delay
-            if layer.disposal == CLEAR:
+            yield TimedPicture(picture, time, image.delay)
+            time += image.delay
+            if image.disposal == CLEAR:
                 canvas = picture.copy()
-                canvas[layer.box.slices()] = 0
-            elif layer.disposal not in RESTORE:
+                canvas[image.box.slices()] = 0
+            elif image.disposal not in RESTORE:
                 canvas = picture
 
     def frame(self, picture: Plane) -> Frame:
@@ -120,7 +120,7 @@ class GifReader(ClipReader[Plane]):
     def close(self) -> None:
         self._file.close()
 
-    def _layers(self) -> Iterator[_StoredImage]:
+    def _images(self) -> Iterator[_StoredImage]:
         self._file.seek(len(b"GIF89a"))
         with suppress(EOFError):
             *self._screen, flags = self._unpack("<2HBxx")
@@ -135,11 +135,11 @@ class GifReader(ClipReader[Plane]):
                         repeats = int.from_bytes(body[14:16], "little")
                         self._plays = repeats and repeats + 1
                 elif kind == IMAGE:
-                    yield self._layer(shared, *control)
+                    yield self._image(shared, *control)
                     control = (0, 0, 0)
             self._is_whole = True
 
-    def _layer(self, shared: bytes, control: int, ticks: int, transparent: int) -> _StoredImage:
+    def _image(self, shared: bytes, control: int, ticks: int, transparent: int) -> _StoredImage:
         *place, flags = self._unpack("<4HB")
         return _StoredImage(
             Box(*place),

@@ -26,6 +26,7 @@ from streamdither.io.read.endings import ends_abruptly
 from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.probing import (
+    REORDER_DEPTH,
     UNFINISHED_AVI_FRAMES,
     Packet,
     checked_stream,
@@ -40,7 +41,6 @@ from streamdither.io.timeline import TimedPicture, mended, nominal_rate
 
 log = logging.getLogger(__name__)
 
-REORDER_DEPTH = 16  # the times of the last packets probed may have gaps, which later ones fill
 PIPE_BUFFER = 2**20
 FEWEST_KEYFRAMES = 4  # that can stand for a whole clip
 CHEAP_PIXELS = 10**8  # a fraction of a second of decoding
