@@ -9,6 +9,7 @@ from fractions import Fraction
 import av
 
 from streamdither.carriers.stream.mending import Mender
+from streamdither.carriers.stream.session import LONGEST_OUTAGE
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.frame import Clip, Format, Frame, Packets
 from streamdither.h264.decoder import decode_units, open_decoder
@@ -19,7 +20,6 @@ from streamdither.io.read.packets import PacketOrigin
 from streamdither.io.read.settings import ReadSettings
 from streamdither.picture.orientation import Orientation
 
-LONGEST_GAP = 900  # frames that are filled in
 AS_YUV = ReadSettings(Format.YUV420)
 
 
@@ -84,7 +84,7 @@ class PlainDecoder:
     def _repeats_until(self, time: Fraction) -> Iterator[Frame]:
         if last := self._last:
             period = 1 / self.clip.rate
-            for count in range(1, min(round((time - last.time) / period), LONGEST_GAP)):
+            for count in range(1, min(round((time - last.time) / period), LONGEST_OUTAGE)):
                 if self._mender and self._normaliser and (guess := self._mender.guessed()):
                     self._last = self._normaliser(guess)
                 yield replace(self._last, time=last.time + count * period, duration=period)

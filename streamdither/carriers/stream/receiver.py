@@ -1,5 +1,6 @@
 """The receiver: from whatever packets arrive, one frame for each that was sent."""
 
+import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,19 +16,24 @@ from streamdither.frame import Clip, CutOff, Frame, Packets, Silence
 from streamdither.h264.units import SLICES, kind
 from streamdither.io.timeline import MILLISECOND
 
+log = logging.getLogger(__name__)
+
+PROTECTION_ENDS = "the video from %.2f s on is not protected, so it is decoded as plain H.264"
+
 
 class StreamReceiver:
     """Decodes a stream as plain H.264 unless, or until, a message of ours shows it is protected.
 
+    It goes back to plain at a keyframe of some other video that brings no message.
     A protected stream's units may be grouped in any way. A plain one's come a picture at a time.
     """
 
     def __init__(self, clip: Clip, settings: ReceiverSettings) -> None:
         self.counts: Counter[str] = Counter(frames=0, exact=0, concealed=0, rebuilt_slices=0)
-        self.protected = False
+        self.protected = False  # whether any part of it was
+        self._settings, self._is_plain = settings, True
         self._tracker = SessionTracker(settings, self.counts)
-        mender = Mender(settings.concealer, self.counts) if settings.concealer else None
-        self._plain = PlainDecoder(clip, mender)
+        self._plain = self._plain_decoder(clip)
         self.clip, self.orientation = self._plain.clip, self._plain.orientation
         self._undecided: deque[Packets] = deque()  # a protected stream's first messages may be lost
         self._arrival: Fraction | None = None
@@ -48,8 +54,13 @@ class StreamReceiver:
 
     def finish(self) -> Iterator[Received]:
         """The frames still held when the stream ends."""
-        rest = self._tracker.finish() if self.protected else self._decode_plain(final=True)
+        ends_plain = self._is_plain or self._undecided
+        rest = self._decode_plain(final=True) if ends_plain else self._tracker.finish()
         return map(self._stamp, filter(self._is_awaited, rest))
+
+    def _plain_decoder(self, clip: Clip) -> PlainDecoder:
+        concealer = self._settings.concealer
+        return PlainDecoder(clip, Mender(concealer, self.counts) if concealer else None)
 
     def _hold(self, silence: Silence) -> Iterator[Received]:
         """The decoders are not told, since the sender may only have paused."""
@@ -65,26 +76,32 @@ class StreamReceiver:
         is_later, self._arrival = packets.time != self._arrival, packets.time
         messages = [read_message(unit) for unit in packets.units]
         self._tracker.note_parameter_sets(packets.units)
-        if not self.protected and any(messages):
+        if any(messages):
             yield from self._turn_protected()
-        if not self.protected:
+            yield from self._tracker.take(packets, messages)
+        elif self._undecided or self._is_plain or self._tracker.begins_other_video(packets.units):
             self._undecided.append(packets)
-            if self._plain.has_begun or len(self._undecided) > DELAY:
+            if (self._is_plain and self._plain.has_begun) or len(self._undecided) > DELAY:
                 yield from self._decode_plain(final=False)
-        elif any(messages) or any(kind(unit) in SLICES for unit in packets.units):
+        elif any(kind(unit) in SLICES for unit in packets.units):
             yield from self._tracker.take(packets, messages)
         elif is_later:
             yield from self._tracker.tick(packets.time)
 
     def _turn_protected(self) -> Iterator[Received]:
-        self.protected = True
-        if self._plain.has_begun:
+        if self._is_plain and self._plain.has_begun:
             self._tracker.frames_owed = 0
             yield from self._decode_plain(final=True)
-        for early in self._undecided:
+        self.protected, self._is_plain = True, False
+        while self._undecided:
+            early = self._undecided.popleft()
             yield from self._tracker.take(early, [None] * len(early.units))
 
     def _decode_plain(self, *, final: bool) -> Iterator[Received]:
+        if not self._is_plain:
+            log.warning(PROTECTION_ENDS, self._undecided[0].time)
+            yield from self._tracker.end_session()
+            self._plain, self._is_plain = self._plain_decoder(self.clip), True
         while self._undecided:
             yield from map(Received, self._plain.decode(self._undecided.popleft()))
         if final:

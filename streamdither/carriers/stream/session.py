@@ -71,6 +71,9 @@ class StreamSession:
         setups = {record for record in message.records if isinstance(record, Setup)}
         return (message.keyint, message.symbol_size) == self._constants and setups <= {self._setup}
 
+    def is_foreign(self, sps: bytes) -> bool:
+        return sps != self._setup.sequence
+
     def is_key(self, frame: int) -> bool:
         return self._assembly.is_key(frame)
 

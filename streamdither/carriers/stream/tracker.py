@@ -44,13 +44,22 @@ class SessionTracker:
         """`messages` has what each unit says, if it is one of ours."""
         ours = [message for message in messages if message]
         if self._session and self._is_cut(self._session, ours, packets):
-            yield from self.finish()
-            self._session = None
-            self._held.clear()
+            yield from self.end_session()
         for unit, message in zip(packets.units, messages, strict=True):
             yield from self._take(message or unit, packets)
         if self._session and ours and packets.stamped:
             self._session.doubt_slices()
+
+    def begins_other_video(self, units: tuple[bytes, ...]) -> bool:
+        """Whether they are a keyframe under a sequence parameter set that is not the session's."""
+        if self._session is None or KEY_SLICE not in map(kind, units):
+            return False
+        return any(self._session.is_foreign(unit) for unit in units if kind(unit) == SPS)
+
+    def end_session(self) -> Iterator[Received]:
+        yield from self.finish()
+        self._session = None
+        self._held.clear()
 
     def _is_cut(self, session: StreamSession, messages: list[Message], packets: Packets) -> bool:
         """A file can be cut only at a keyframe. Elsewhere it is the timestamp that is wrong."""

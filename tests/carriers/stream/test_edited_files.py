@@ -196,3 +196,14 @@ def test_fields_in_packets_of_their_own_make_one_frame():
     shown = [list(frame.to_ndarray()[:2, 0]) for frame in decoded("out.mkv")]
     assert shown == [[20 + 20 * n, 30 + 20 * n] for n in range(10)]
     assert [0.04 * number for number in range(10)] == times("out.mkv")
+
+
+@pytest.mark.parametrize("suffix", ["ts", "h264"])
+def test_ordinary_video_may_be_joined_on(sent, suffix):
+    ffmpeg("-i", sent, "-an", "-c", "copy", first := Path(f"first.{suffix}"))
+    size = "{0.width}x{0.height}".format(decoded(first)[0])
+    second = make(Path(f"second.{suffix}"), "-an", "-c:v", "libx264", "-vf", "negate", size=size)
+    Path(joined := f"joined.{suffix}").write_bytes(first.read_bytes() + second.read_bytes())
+    run("repair", joined, "out.y4m", conceal="ffmpeg")
+    pairs = zip(decoded("out.y4m"), decoded(first) + decoded(second), strict=True)
+    assert all(np.array_equal(a.to_ndarray(), b.to_ndarray()) for a, b in pairs)

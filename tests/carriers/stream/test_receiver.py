@@ -188,6 +188,24 @@ def test_a_sender_that_starts_again_is_followed(size):
     assert [each.frame.time * RATE for each in received] == list(range(60))
 
 
+@pytest.mark.parametrize(("count", "resumes"), [(2, False), (12, False), (12, True)])
+def test_plain_video_after_protected_is_decoded_as_plain(count, resumes, caplog):
+    ours = send(pan(12), keyint=10, copy=0)
+    parts = [ours, send(pan(count, 96, 64), copy=0, parity=0), *[ours] * resumes]
+    received = receive([units for part in parts for units in part], concealer=None)
+    expected = [picture.tobytes() for part in parts for picture in plain_decode(part)]
+    assert [samples(each.frame).tobytes() for each in received] == expected
+    assert [each.frame.time * 30 for each in received] == list(range(len(expected)))
+    assert "from 0.40 s on is not protected" in caplog.text
+
+
+def test_a_corrupt_sps_does_not_end_the_protection():
+    pictures = list(send(pan(24), keyint=10, copy=0))
+    pictures[10] = [pictures[10][0] + b"\1", *filter(is_slice, pictures[10])]
+    received = receive(pictures, concealer=None)
+    assert [each.exact for each in received] == [True] * 24
+
+
 def test_uneven_times_come_through_in_the_stream_itself():
     times = [Fraction(n * n + 20 * n, 1000) for n in range(20)]
     frames = tuple(replace(frame, time=time) for frame, time in zip(pan(20), times, strict=True))
