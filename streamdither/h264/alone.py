@@ -4,40 +4,17 @@ A slice says where it starts but not where it ends. A new decoder's pictures sta
 and with its concealment off they stay so wherever no slice reaches. No picture has such a colour.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 
 import av
 import numpy as np
 
 from streamdither.frame import Mask, Plane
-from streamdither.h264.bits import BitReader, MalformedError
 from streamdither.h264.decoder import PLANAR_420, Decoded, decode_units, open_decoder
 from streamdither.h264.headers import MACROBLOCK, Sequence, SliceHeader
 from streamdither.h264.pcm import pcm_picture
-from streamdither.h264.units import PARAMETER_SETS, SPS, kind, unescape
 
-PROFILE_AND_LEVEL_BITS = 24
 TAG = 1
-
-
-class ParameterSets:
-    """The latest of each identifier."""
-
-    def __init__(self) -> None:
-        self._units: dict[tuple[int, int], bytes] = {}
-
-    @property
-    def units(self) -> list[bytes]:
-        return [self._units[key] for key in sorted(self._units)]
-
-    def note(self, units: Iterable[bytes]) -> None:
-        for unit in units:
-            if kind(unit) in PARAMETER_SETS:
-                with suppress(MalformedError):
-                    reader = BitReader(unescape(unit[1:16]))
-                    reader.bits(PROFILE_AND_LEVEL_BITS if kind(unit) == SPS else 0)
-                    self._units[kind(unit), reader.unsigned(255)] = unit
 
 
 def decode_alone(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from streamdither.network.rtp import SEQUENCE_BITS, RtpPacket, steps_between
 
-LARGEST_JUMP = 3000  # packets; past it the sender counts as restarted (RFC 3550, A.1)
+# Packets ahead, and overdue; past either the sender counts as restarted (RFC 3550, A.1).
+LARGEST_JUMP, MOST_OVERDUE = 3000, 100
 MOST_WAITING = 2048  # packets of one sender
 MOST_NEWCOMERS = 8
 HANDOVER = 0.3  # seconds that a sender must be silent before another takes its place
@@ -34,7 +35,8 @@ class _SenderQueue:
         ahead = steps_between(self._highest, packet.sequence, SEQUENCE_BITS)
         if packet.sender != self._identifier or abs(ahead) > LARGEST_JUMP:
             return None
-        return self._highest + ahead
+        number = self._highest + ahead
+        return None if self.due is not None and number < self.due - MOST_OVERDUE else number
 
     def keep(self, number: int, packet: RtpPacket, now: float) -> bool:
         """False for a duplicate, and for a packet that was given up as lost."""

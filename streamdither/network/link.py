@@ -8,7 +8,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from streamdither.frame import Packets
-from streamdither.h264.units import SLICES, SPS, kind
+from streamdither.h264.parameter_sets import are_complete
+from streamdither.h264.units import SLICES, kind
 from streamdither.network import rtp
 from streamdither.network.diagnosis import Traffic
 from streamdither.network.jitter_buffer import Delivery, JitterBuffer
@@ -111,7 +112,7 @@ class RtpReceiver(Receiver):
         self._jitter_buffer = JitterBuffer(
             reorder_wait,
             payload_type=description.payload_type if description else None,
-            is_described=SPS in map(kind, self._parameter_sets),
+            is_described=are_complete(self._parameter_sets),
         )
         self._grouper = FrameGrouper(follows_stalls=follows_stalls)
         self.counts = self._jitter_buffer.counts
@@ -119,7 +120,7 @@ class RtpReceiver(Receiver):
     def _assemble(self) -> Iterator[ArrivedFrame]:
         owed = self._parameter_sets
         for frame in self._grouped():
-            if SPS not in map(kind, frame.units):
+            if not are_complete(frame.units):
                 frame.units[:0] = owed
             owed = ()
             yield frame

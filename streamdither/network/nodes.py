@@ -13,7 +13,8 @@ from streamdither.files import PendingFile
 from streamdither.frame import Clip, Format, Frame, Needs, Packets, Silence
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
-from streamdither.h264.units import DELIMITER, PARAMETER_SETS, SPS, kind
+from streamdither.h264.parameter_sets import ParameterSets, are_complete
+from streamdither.h264.units import DELIMITER, SPS, kind
 from streamdither.io.packet_nodes import PACKETS
 from streamdither.network.pacing import Pacer
 
@@ -128,7 +129,7 @@ class LinkSink(Node):
 
         self._datagrams = DatagramSender(url, scheme)
         self._clip, self._scheme = clip, scheme
-        self._parameter_sets: list[bytes] = []
+        self._parameter_sets = ParameterSets()
         self._described_at = Fraction(0)
 
     def _describe_in(self, path: str | None, *, force: bool) -> None:
@@ -163,21 +164,23 @@ class LinkSink(Node):
     def _with_parameter_sets(self, picture: Packets) -> Packets:
         """They are added if they have not been sent lately."""
         units = list(picture.units)
-        if SPS in map(kind, units):
-            sets = (unit for unit in units if kind(unit) in PARAMETER_SETS)
-            self._parameter_sets, self._described_at = sorted(sets, key=kind), picture.time
+        if any(kind(unit) == SPS and unit not in self._parameter_sets.units for unit in units):
+            self._parameter_sets = ParameterSets()  # the old ones are another video's
+        self._parameter_sets.note(units)  # a PPS may change without its SPS
+        if are_complete(units):
+            self._described_at = picture.time
         elif units and picture.time - self._described_at >= REPEAT_PARAMETER_SETS:
             place = int(kind(units[0]) == DELIMITER)
-            units[place:place], self._described_at = self._parameter_sets, picture.time
+            units[place:place], self._described_at = self._parameter_sets.units, picture.time
         return replace(picture, units=tuple(units))
 
     def _write_description(self) -> None:
         from streamdither.network.sdp import session_description
 
-        if self._description and self._datagrams and self._parameter_sets:
+        if self._description and self._datagrams and are_complete(self._parameter_sets.units):
             host, port = self._datagrams.address[:2]
             with self._description as temporary:
-                text = session_description(host, port, self._parameter_sets)
+                text = session_description(host, port, self._parameter_sets.units)
                 temporary.write_bytes(text.encode())
             self._description = None
 

@@ -1,7 +1,7 @@
 """The two ends of a link that carries MPEG-TS in bare UDP datagrams, with its sound."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -17,6 +17,7 @@ from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
 from streamdither.io.read.coded import LONGEST_STEP_BACK, unpacked
 from streamdither.io.write.packets import PacketMuxer
 from streamdither.network.diagnosis import TS_PACKET, Traffic, is_transport_stream
+from streamdither.network.jitter_buffer import HANDOVER, MOST_WAITING
 from streamdither.network.pacing import LinkClock
 from streamdither.network.receiving import LARGEST_DATAGRAM, ArrivedFrame, Receiver
 from streamdither.network.sockets import DatagramSender
@@ -51,6 +52,47 @@ class _DatagramFile:
             self._datagrams.send(data[start : start + DATAGRAM_SIZE])
 
 
+class SenderFilter:
+    """Follows one sender, as the jitter buffer does: another waits until that one falls silent."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._followed: Any = None
+        self._newcomer: Any = None
+        self._last_heard = float("-inf")
+        self._ready: list[bytes] = []
+        self._waiting: deque[bytes] = deque(maxlen=MOST_WAITING)  # the newcomer's
+
+    def add(self, datagram: bytes, sender: Any, now: float) -> None:
+        if sender == self._followed:
+            self._expect(None)
+            self._ready.append(datagram)
+            self._last_heard = now
+            return
+        if sender != self._newcomer and is_transport_stream(datagram):
+            self._expect(sender)
+        if sender == self._newcomer:
+            self._waiting.append(datagram)
+        else:
+            self._counts["strays"] += 1
+
+    def take(self, now: float) -> bytes:
+        """The bytes that need wait no longer."""
+        if self._waiting and now - self._last_heard >= HANDOVER:
+            self._followed, self._last_heard = self._newcomer, now
+            self._ready += self._waiting
+            self._waiting.clear()
+            self._counts["senders"] += 1
+        ready, self._ready = self._ready, []
+        self._counts["packets"] += len(ready)
+        return b"".join(ready)
+
+    def _expect(self, newcomer: Any) -> None:
+        self._counts["strays"] += len(self._waiting)
+        self._waiting.clear()
+        self._newcomer = newcomer
+
+
 class TransportReceiver(Receiver):
     """It is also the file that FFmpeg's demuxer reads. `tracks` is set before the first frame."""
 
@@ -58,18 +100,15 @@ class TransportReceiver(Receiver):
         super().__init__(url, Traffic.TS, backlog)
         self.tracks: ArrivingTracks | None = None
         self._clock = LinkClock(LONGEST_STEP_BACK, follows_stalls=follows_stalls)
-        self._sender: Any = None
+        self._senders = SenderFilter(self.counts)
         self._unread = b""
 
     def read(self, size: int) -> bytes:
         while not self._unread and not self._closing.is_set():
-            if received := self._receive():
-                datagram, sender = received
-                if sender != self._sender and is_transport_stream(datagram):
-                    self._sender = sender
-                    self.counts["senders"] += 1
-                self._unread = datagram if sender == self._sender else b""
-                self.counts["packets" if self._unread else "strays"] += 1
+            received, now = self._receive(), time.monotonic()
+            if received:
+                self._senders.add(*received, now)
+            self._unread = self._senders.take(now)
         data, self._unread = self._unread[:size], self._unread[size:]
         return data
 

@@ -9,7 +9,8 @@ import pytest
 from streamdither import Concealment
 from streamdither.concealment.loop import LoopConcealer
 from streamdither.concealment.methods import BUILT_IN
-from streamdither.h264.alone import ParameterSets, decode_alone
+from streamdither.h264.alone import decode_alone
+from streamdither.h264.parameter_sets import ParameterSets
 from streamdither.h264.pictures import HeaderReader
 from streamdither.h264.units import split_annex_b
 from tests.carriers.stream.link import (

@@ -19,7 +19,8 @@ import pytest
 from streamdither.cli.main import dispatch
 from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
-from streamdither.h264.units import PARAMETER_SETS, kind
+from streamdither.h264.units import PARAMETER_SETS, SPS, join_annex_b, kind, split_annex_b
+from streamdither.network.rtp import Depacketiser
 from streamdither.network.sdp import read_description
 from tests.carriers.stream.fuzzing import flipped
 from tests.carriers.stream.test_pipelines import decoded, ffmpeg, has_sound, make, run, same_pixels
@@ -274,6 +275,33 @@ def test_parameter_sets_that_cannot_be_read_end_the_run(original, listener, rece
     replay(datagrams, port)
     with pytest.raises(StreamditherError, match="cannot be read"):
         repairing.result()
+
+
+def test_a_description_without_a_pps_does_not_start_the_run(original, listener, receive):
+    datagrams, described = rtp_by_ffmpeg(listener, original)
+    Path("link.sdp").write_text(re.sub(r"(sprop-parameter-sets=[^,]*,)[^;\s]*", r"\1", described))
+    listener.close()
+    port, repairing = receive("repair", "link.sdp", "out.mkv", conceal="ffmpeg")
+    replay(datagrams, port)
+    with pytest.raises(StreamditherError, match=r"no H\.264 parameter sets"):
+        repairing.result()
+
+
+def test_the_pps_that_is_repeated_is_the_latest(listener, monkeypatch):
+    """Both halves have one SPS, so the second need bring only its PPS."""
+    halves = [
+        split_annex_b(make(Path(f"{qp}.h264"), "-an", "-qp", qp, "-bf", 0).read_bytes())
+        for qp in (20, 40)
+    ]
+    units = halves[0] + [unit for unit in halves[1] if kind(unit) != SPS]
+    Path("sent.h264").write_bytes(join_annex_b(units))
+    monkeypatch.setattr("streamdither.network.pacing.Pacer.wait_for", lambda *_: None)
+    run("damage", "sent.h264", f"rtp://{address_of(listener)}", loss=0)
+    reader = Depacketiser()
+    heard = [unit for each in heard_by(listener) for unit in reader.read(each[12:])]
+    Path("heard.h264").write_bytes(join_annex_b(heard))
+    assert sum(kind(unit) == SPS for unit in heard) == 3
+    assert same_pixels("sent.h264", "heard.h264")
 
 
 def test_repair_sends_what_ffmpeg_plays(protected, listener):

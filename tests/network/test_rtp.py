@@ -136,6 +136,13 @@ def test_a_restarted_sender_is_followed_from_its_first_packet(sender, pause):
     assert counts["senders"] == 2
 
 
+def test_a_sender_that_restarts_with_the_same_numbers_is_followed():
+    before = on_time(datagrams(80))
+    frames, counts = received(before + on_time(datagrams(80), before[-1][0] + 2 * HANDOVER))
+    assert [frame.units for frame in frames[80:]] == [frame.units for frame in frames[:80]]
+    assert (counts["senders"], counts["late_or_repeated"]) == (2, 0)
+
+
 def test_endless_strays_take_bounded_memory():
     buffer = JitterBuffer(PATIENCE)
     for index in range(3 * MOST_WAITING):

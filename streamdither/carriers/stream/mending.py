@@ -20,9 +20,10 @@ from streamdither.concealment.loop import LoopConcealer
 from streamdither.concealment.method import unknown_vectors
 from streamdither.concealment.vectors import searched_motion
 from streamdither.frame import Mask, Packets, Plane
-from streamdither.h264.alone import ParameterSets, decode_alone
+from streamdither.h264.alone import decode_alone
 from streamdither.h264.decoder import PLANAR_420, Motion, motion_of, planes_of
 from streamdither.h264.headers import MACROBLOCK, Sequence, SliceHeader
+from streamdither.h264.parameter_sets import ParameterSets
 from streamdither.h264.pictures import HeaderReader
 
 log = logging.getLogger(__name__)
