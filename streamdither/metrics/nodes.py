@@ -58,6 +58,7 @@ class Measure(Node):
 
         _check_sizes(reference, picture)
         self._scorer = Scorer(self.metrics)
+        self._rates = float(reference.rate), float(picture.rate)
         keys = [key for metric in FIGURES if metric in self.metrics for key in FIGURES[metric]]
         self._pools = {key: pool_for(key) for key in keys}
         self._series: dict[str, list[float | None]] = {key: [] for key in (*keys, "frozen")}
@@ -77,11 +78,20 @@ class Measure(Node):
                 )
                 raise StreamditherError(
                     f"the {short} ends after {done} frame{'s' * (done != 1)}"
-                    f" but the {long} goes on; cut them to one length"
+                    f" but the {long} goes on; {self._advice_on_lengths()}"
                 )
             yield None
         for score in self._vmaf.scores() if self._vmaf else ():
             self._note("vmaf", score)
+
+    def _advice_on_lengths(self) -> str:
+        reference, picture = self._rates
+        if math.isclose(reference, picture, rel_tol=0.01):
+            return "cut them to one length"
+        return (
+            f"they have {reference:g} and {picture:g} frames a second,"
+            f" so try --fps {min(self._rates):g}"
+        )
 
     def process(self, reference: Frame, picture: Frame) -> None:
         _check_sizes(reference, picture)

@@ -17,6 +17,10 @@ from streamdither.io.ffmpeg import video_frame
 from streamdither.picture.convert import convert
 
 SMALLEST_SIDE = 33  # libvmaf does not check. Up to 32 pixels it reads stray memory, or crashes
+# Here one of its wavelet bands is 17 or 18 wide. libvmaf 3.2.0, at least with AVX-512, then gives
+# a picture as little as 43 against itself, and not the same each time.
+UNSOUND_WIDTHS = (range(33, 37), range(65, 73), range(129, 145), range(257, 273))
+MODEL = "vmaf_v0.6.1"  # named, so that a new default in FFmpeg cannot move the figures
 TICK = Fraction(1, 25)  # it counts frames, and pays no heed to their times
 LOG_ATTEMPTS, LOG_PAUSE = 100, 0.05
 
@@ -34,6 +38,12 @@ class Vmaf:
             raise StreamditherError(
                 f"vmaf needs at least {SMALLEST_SIDE} pixels a side, not {width}x{height}"
             )
+        for unsound in UNSOUND_WIDTHS:
+            if width in unsound:
+                raise StreamditherError(
+                    f"libvmaf's scores can be wrong at widths from {unsound[0]} to {unsound[-1]};"
+                    " crop or scale the clips to another, or leave vmaf out"
+                )
         self._size, self._frames = (width, height), 0
         self._folder = tempfile.TemporaryDirectory(prefix="streamdither-vmaf-")
         self._log = Path(self._folder.name) / "scores.json"
@@ -75,7 +85,9 @@ class Vmaf:
 class _LibvmafGraph:
     def __init__(self, width: int, height: int, log: Path) -> None:
         self._graph = av.filter.Graph()
-        libvmaf = self._graph.add("libvmaf", log_path=str(log), log_fmt="json")
+        libvmaf = self._graph.add(
+            "libvmaf", model=f"version={MODEL}", log_path=str(log), log_fmt="json"
+        )
         shape = {"video_size": f"{width}x{height}", "pix_fmt": "yuv420p", "time_base": str(TICK)}
         self._inputs = [self._graph.add("buffer", **shape) for _ in ("picture", "reference")]
         for port, source in enumerate(self._inputs):

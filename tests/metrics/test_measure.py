@@ -124,6 +124,14 @@ def test_unequal_clips_are_refused(references, pictures, message):
         measure(references, pictures)
 
 
+@pytest.mark.parametrize(("rate", "advice"), [(25, "one length"), (Fraction(25, 2), "--fps 12.5")])
+def test_a_thinned_clip_is_not_taken_for_a_short_one(rate, advice):
+    node = Measure()
+    node.open(Clip(32, 32, Format.GREY, Fraction(25)), Clip(32, 32, Format.GREY, rate))
+    with pytest.raises(StreamditherError, match=advice):
+        list(node.run(iter([grey(0)] * 2), iter([grey(0)])))
+
+
 def test_compare_agrees_with_scikit_image(command, tmp_path):
     planes = data.camera(), data.camera() // 32 * 32
     for name, plane in zip("ab", planes, strict=True):

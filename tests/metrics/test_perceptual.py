@@ -60,6 +60,19 @@ def test_vmaf_refuses_a_size_at_which_libvmaf_is_unsound():
         Vmaf(64, 32)
 
 
+@pytest.mark.parametrize(("first", "last"), [(33, 36), (65, 72), (129, 144), (257, 272)])
+def test_vmaf_refuses_the_widths_that_libvmaf_gets_wrong_and_is_right_beside_them(first, last):
+    for width in (first, last):
+        with pytest.raises(StreamditherError, match=f"widths from {first} to {last}"):
+            Vmaf(width, 48)
+    for width in {max(first - 1, 37), last + 1}:
+        frame = Frame((data.camera()[140:188, 200 : 200 + width].copy(),), Format.GREY)
+        vmaf = Vmaf(width, 48)
+        vmaf.add(frame, frame)
+        assert vmaf.scores() == [pytest.approx(97.43, abs=0.01)]  # the model's for a perfect still
+        vmaf.close()
+
+
 def test_vmaf_gives_the_reference_to_the_filters_second_input():
     """Detail that is lost costs more than detail that is gained."""
 
