@@ -126,6 +126,10 @@ def _span(table: dict[str, Any]) -> list[Fraction]:
     first, last, step = (_exact(table.get(key, 1)) for key in ("from", "to", "step"))
     if step <= 0 or last < first:
         raise StreamditherError("a range must rise: `to` at least `from`, and `step` above 0")
+    if 0 < last - first < step:  # as when shares are left with the default step, which is 100%
+        raise StreamditherError(
+            f"a step of {float(step):g} passes `to` at once; give a smaller one, or a single value"
+        )
     count = (last - first) // step + 1
     refuse_absurd(count)
     return [first + index * step for index in range(count)]

@@ -10,6 +10,8 @@ from typing import Self
 from streamdither.concealment.choice import ConcealingNode, known_methods
 from streamdither.errors import blaming
 from streamdither.graph.wiring import Declaration
+from streamdither.io.formats import RAW_YUV, format_of
+from streamdither.io.raw_layout import RawLayout
 from streamdither.plugins import PluginCode, code_of
 
 
@@ -59,6 +61,8 @@ class Recipe:
         settings, meaning = dict(node.settings), node.values()
         for option, path in node.files_read().items():
             settings[option], meaning[option] = str(path), inputs.hash_of(path)
+            if format_of(path) is RAW_YUV:  # its name is its header
+                meaning[f"({option}'s layout)"] = RawLayout.named_by(path)
         if plugins := plugins_of(node):
             meaning["(code)"] = [plugin.sha256 for plugin in plugins]
         self.nodes[name] = replace(node, settings=settings)

@@ -37,6 +37,15 @@ def test_every_combination_is_one_run(plan):
     assert len(set(keys(made))) == made.experiment.count() == 12
 
 
+def test_a_raw_clip_is_another_if_its_name_gives_another_layout(plan, tmp_path):
+    names = ["a_32x16.yuv", "a_16x32.yuv", "a_32x16_50.yuv", "a_32x16_444.yuv", "b_32x16.yuv"]
+    for name in names:
+        (tmp_path / name).write_bytes(bytes(1536))
+    *distinct, renamed = keys(plan(f"clips = {names}"))
+    assert len(set(distinct)) == 4
+    assert renamed == distinct[0]
+
+
 def test_a_range_is_exact_and_includes_its_end(plan):
     made = plan('[grid]\nloss = { from = 0.1, to = "30%", step = 0.1 }')
     assert [level.number for level in made.axes["loss"].levels] == [0.1, 0.2, 0.3]
@@ -107,6 +116,8 @@ def test_a_run_is_known_by_the_contents_of_its_files(plan, tmp_path):
         ("[set]\nchannel.seed = 1", "under `seeds`"),
         ('[grid]\nsource.path = ["a"]', "under `clips`"),
         ("[grid]\nloss = { from = 0, to = 1, step = 0 }", "must rise"),
+        ('[grid]\nloss = { from = "0%", to = "40%" }', "passes `to` at once"),
+        ('[grid]\nloss = { from = "0%", to = "40%", step = 10 }', "passes `to` at once"),
         ("[grid]\nloss = { from = 0, to = 1, step = 1e-12 }", "the limit is 50,000"),
         ("seeds = 999\n[grid]\nchannel.spare = { from = 0, to = 999 }", "999,000 runs"),
         ('[set]\nchannel.save-trace = "t"', "the same save-trace"),
