@@ -16,6 +16,9 @@ def overwrite(frame: Frame, lost: Region, filler: tuple[Plane, ...]) -> Frame:
         side = lost.side // frame.subsampling(index)
         sent, fill_lines, arrived = (each.reshape(len(plane), -1) for each in (plane, fill, out))
         _overwrite(sent, fill_lines, arrived, lost.blocks, side, side * plane[0, 0].size)
+    earlier = frame.damage  # from a link before this one
+    if earlier and (earlier.side, earlier.blocks.shape) == (lost.side, lost.blocks.shape):
+        lost = Region(lost.blocks | earlier.blocks, lost.side)
     return replace(frame, planes=planes, damage=lost)
 
 
@@ -41,6 +44,15 @@ def black_planes(frame: Frame) -> tuple[Plane, ...]:
     elif frame.palette is not None:
         values = [int(frame.palette.sum(axis=1).argmin())]
     return tuple(np.full_like(*pair) for pair in zip(frame.planes, values, strict=True))
+
+
+def planes_for(frame: Frame, earlier: Frame) -> tuple[Plane, ...]:
+    """An earlier frame's planes. If the palette has changed since, in its nearest colours."""
+    old, new = earlier.palette, frame.palette
+    if old is None or new is None or np.array_equal(old, new):
+        return earlier.planes
+    nearest = np.square(old[:, None].astype(np.int32) - new).sum(axis=2).argmin(axis=1)
+    return (nearest.astype(np.uint8)[earlier.planes[0]],)
 
 
 def noise_planes(frame: Frame, random: np.random.Generator) -> tuple[Plane, ...]:

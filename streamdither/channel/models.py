@@ -34,7 +34,7 @@ class GilbertElliott:
             return cls(loss, 1 - loss)
         if loss > burst / (burst + 1):
             raise StreamditherError(
-                f"a loss of {loss:.0%} cannot come in bursts as short as {burst:g};"
+                f"a loss of {100 * loss:g}% cannot come in bursts as short as {burst:g};"
                 f" give a burst of {np.ceil(100 * loss / (1 - loss)) / 100:g} or more"
             )
         return cls(min(1, loss / (1 - loss) / burst), 1 / burst)

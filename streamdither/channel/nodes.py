@@ -16,7 +16,7 @@ from streamdither.channel.models import GilbertElliott, LossModel, Replay
 from streamdither.channel.traces import TraceWriter, read_trace
 from streamdither.channel.units import BLOCK_UNITS, unit_of_each_block
 from streamdither.errors import StreamditherError
-from streamdither.frame import BLOCK, Clip, Frame, Mask, Packets, Plane, Region
+from streamdither.frame import BLOCK, Clip, Frame, Mask, Packets, Region
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
 from streamdither.h264.units import PARAMETER_SETS, kind
@@ -69,7 +69,7 @@ class LossyLink(Node):
         for option, reason in self.ignored().items():
             log.warning("%s is ignored, since %s", option, reason)
         self._first_time: Fraction | None = None
-        self._now = Fraction(0)
+        self._now = self._end = Fraction(0)  # of the latest frame
         self._sent = self._lost = self._bursts = 0
         self._last_was_lost = False
         self._shares: list[float] = []
@@ -141,11 +141,12 @@ class LossyLink(Node):
         self._note(np.count_nonzero(lost) / max(count, 1))
         return lost
 
-    def _keep_time(self, time: Fraction) -> None:
+    def _keep_time(self, time: Fraction, duration: Fraction) -> None:
         """The link's clock starts with the first frame, and never runs back."""
         if self._first_time is None:
             self._first_time = time
         self._now = max(self._now, time - self._first_time)
+        self._end = max(self._end, self._now + duration)
 
     def _spares(self, frame_number: int, spare: int) -> bool:
         if frame_number < spare:
@@ -157,7 +158,7 @@ class LossyLink(Node):
             self._shares.append(float(share))
 
     def commit(self) -> None:
-        if self.outage and not self._lost and self._now < self.outage_at:
+        if self.outage and self._end <= self.outage_at:
             log.warning(
                 "the clip ends before the outage at %g s; give an earlier outage-at", self.outage_at
             )
@@ -190,17 +191,17 @@ class Channel(LossyLink):
         if self.unit != "bit":
             rows, columns = -(-clip.height // BLOCK), -(-clip.width // BLOCK)
             self._unit_of_block = unit_of_each_block(self.unit, rows, columns)
-        self._filler: tuple[Plane, ...] | None = None
+        self._filler: Frame | None = None
         return super().open(clip)
 
     def is_random(self) -> bool:
         return super().is_random() or self.fill == "noise"
 
     def process(self, frame: Frame) -> Frame:
-        self._keep_time(frame.time)
+        self._keep_time(frame.time, frame.duration)
         arrived = frame if self._spares(frame.number, self.spare) else self._damaged(frame)
         if self.fill == "previous":
-            self._filler = arrived.planes
+            self._filler = arrived
         return arrived
 
     def _damaged(self, frame: Frame) -> Frame:
@@ -211,10 +212,12 @@ class Channel(LossyLink):
         lost = self._draw(int(self._unit_of_block.max()) + 1, frame)
         if self.fill == "noise":
             random = np.random.default_rng((self.seed, frame.number, NOISE))
-            self._filler = damage.noise_planes(frame, random)
-        elif self._filler is None:
-            self._filler = damage.black_planes(frame)
-        return damage.overwrite(frame, Region(lost[self._unit_of_block]), self._filler)
+            filler = damage.noise_planes(frame, random)
+        else:
+            if self._filler is None or (self.fill == "black" and frame.palette is not None):
+                self._filler = replace(frame, planes=damage.black_planes(frame))
+            filler = damage.planes_for(frame, self._filler)
+        return damage.overwrite(frame, Region(lost[self._unit_of_block]), filler)
 
 
 class PacketLoss(LossyLink):
@@ -226,7 +229,8 @@ class PacketLoss(LossyLink):
     spare = options.integer(1, "how many of the first frames always arrive")
 
     def process(self, packets: Packets) -> Packets:
-        self._keep_time(packets.time if packets.decode_time is None else packets.decode_time)
+        time = packets.time if packets.decode_time is None else packets.decode_time
+        self._keep_time(time, packets.duration)
         if self._spares(packets.number, self.spare):
             return packets
         if self.unit == "bit":

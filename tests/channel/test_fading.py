@@ -59,6 +59,7 @@ def test_an_outage_adds_to_a_loss_that_is_given():
         ({"fade": 1, "burst": 3}, "burst is ignored, since the fade"),
         ({"outage_at": 2}, "outage-at is ignored"),
         ({"outage": 1, "outage_at": 9}, "the clip ends before the outage"),
+        ({"outage": 1, "outage_at": 4, "loss": "50%"}, "the clip ends before the outage"),
     ],
 )
 def test_an_option_without_effect_is_named(settings, warning, caplog):

@@ -49,6 +49,24 @@ def test_lost_blocks_hold_the_fill_to_the_last_pixel_and_the_rest_is_untouched(f
                 assert (plane[lost] == expected).all()
 
 
+def test_the_mask_after_two_links_has_the_losses_of_both():
+    first = send(Channel(loss="30%", seed=1), yuv_frames(3))
+    for frame in send(Channel(loss="30%", seed=2), first):
+        luma = frame.planes[0]
+        np.testing.assert_array_equal(frame.damage.pixels(luma.shape), luma == 16)
+
+
+@pytest.mark.parametrize(("fill", "colour"), [("black", [0, 0, 0]), ("previous", [200, 0, 0])])
+def test_the_fill_keeps_its_colour_when_the_palette_changes(fill, colour):
+    palette = np.array([[200, 0, 0], [0, 0, 0], [0, 250, 0]], np.uint8)
+    frames = [
+        Frame((np.zeros((HEIGHT, WIDTH), np.uint8),), Format.INDEXED, n, palette=turned)
+        for n, turned in enumerate(np.roll(palette, turn, 0) for turn in range(3))
+    ]
+    for frame in send(Channel(loss="100%", fill=fill, spare=1), frames)[1:]:
+        assert (frame.palette[frame.planes[0]] == colour).all()
+
+
 def test_units_group_the_blocks():
     rows, frames, slices = (
         lost_blocks(loss="50%", unit=u) for u in ("row", "frame", "checkerboard")
