@@ -1,6 +1,5 @@
 """The built-in methods. Kernels are imported late, since `--help` reads this module."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +10,6 @@ from streamdither.graph import options
 from streamdither.picture.planes import MID_GREY
 
 if TYPE_CHECKING:
-    from streamdither.concealment.coded.guided import CodedRepair
     from streamdither.concealment.raw.guided import GuidedRepair
 
 MOST_BLOCKS_TO_REFINE = 45 * 36  # in larger pictures the network would not keep up with the video
@@ -73,15 +71,11 @@ class Guided(SearchedMotion):
             damaged.lost.shape, damaged.subsamplings, refiner=refine if refines else None
         )
 
-    @cached_property
-    def _coded_repair(self) -> "CodedRepair":
-        from streamdither.concealment.coded.guided import CodedRepair
-
-        return CodedRepair()
-
     def conceal(self, damaged: DamagedPicture) -> Planes:
         if damaged.coded:
-            return self._coded_repair.repair(damaged.coded)
+            from streamdither.concealment.coded.guided import repair_coded
+
+            return repair_coded(damaged.coded)
         return super().conceal(damaged)
 
 

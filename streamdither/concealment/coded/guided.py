@@ -23,14 +23,11 @@ class CodedPicture:
     held: int = 0  # frames for which `previous` stood still in an outage
 
 
-class CodedRepair:
-    """Repairs the pictures of one stream. One comes again when an earlier one turns exact."""
-
-    def repair(self, picture: CodedPicture) -> tuple[Plane, ...]:
-        """The same planes, if nothing in them needs to change."""
-        planes, copy = picture.planes, picture.copy
-        if picture.lost.any():
-            planes, picture.hints[1] = conceal(
-                planes, picture.previous, picture.lost, picture.hints, copy, picture.held
-            )
-        return correct(planes, copy) if copy else planes
+def repair_coded(picture: CodedPicture) -> tuple[Plane, ...]:
+    """The same planes, if nothing in them needs to change."""
+    planes, copy = picture.planes, picture.copy
+    if picture.lost.any():
+        planes, picture.hints[1] = conceal(
+            planes, picture.previous, picture.lost, picture.hints, copy, picture.held
+        )
+    return correct(planes, copy) if copy else planes
