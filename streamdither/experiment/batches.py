@@ -39,13 +39,13 @@ class Batch:
             )
         nodes, names = merge(self.recipes)
         result = run_on_one_core(nodes, progress)
-        findings = []
+        records = []
         for recipe in self.recipes:
             shared = {own: names[fingerprint] for own, fingerprint in recipe.fingerprints.items()}
             reports = {own: result.reports.get(name, {}) for own, name in shared.items()}
             seconds = {own: result.node_seconds[name] for own, name in shared.items()}
-            findings.append(RunRecord(reports, seconds))
-        return findings
+            records.append(RunRecord(reports, seconds))
+        return records
 
     def halves(self) -> tuple["Batch", "Batch"]:
         middle = self.size // 2

@@ -42,11 +42,11 @@ COMMON = ("frames", *_FIRST, *DRAWN.values(), *BITS, "seconds", *_LATER, *TAILS,
 PER_FRAME = (*_FIRST, DRAWN["loss"], *BITS, *_LATER)
 
 
-def figures_of(findings: RunRecord, measure: str) -> dict[str, float]:
+def figures_of(record: RunRecord, measure: str) -> dict[str, float]:
     """The common figures that the run has, then its nodes' other numbers as `node.name`."""
-    figures: dict[str, float] = {"frames": len(findings.reports[measure]["per_frame"]["psnr"])}
+    figures: dict[str, float] = {"frames": len(record.reports[measure]["per_frame"]["psnr"])}
     judges = (measure, Features.name)
-    for node, report in findings.reports.items():
+    for node, report in record.reports.items():
         for key, value in report.items():
             if isinstance(value, bool) or not isinstance(value, int | float):
                 continue
@@ -60,15 +60,15 @@ def figures_of(findings: RunRecord, measure: str) -> dict[str, float]:
                 figures[f"{node}.{key}"] = value
                 if key == "bitrate":
                     figures.setdefault(RATE, value)
-    times = {f"{node}.seconds": s for node, s in findings.seconds.items() if node not in judges}
+    times = {f"{node}.seconds": s for node, s in record.seconds.items() if node not in judges}
     return figures | {"seconds": sum(times.values())} | times
 
 
-def series_of(findings: RunRecord, measure: str) -> dict[str, list[float | None]]:
+def series_of(record: RunRecord, measure: str) -> dict[str, list[float | None]]:
     """Those of `PER_FRAME` that the run has, frame by frame."""
-    series = dict(findings.reports[measure]["per_frame"])
+    series = dict(record.reports[measure]["per_frame"])
     frames = len(series["psnr"])
-    for report in findings.reports.values():
+    for report in record.reports.values():
         own = report.get("per_frame", {})
         if "units_lost" in report and "loss" in own:
             series.setdefault(DRAWN["loss"], own["loss"])

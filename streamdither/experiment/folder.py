@@ -56,15 +56,15 @@ class Folder:
             (self.path / "runs").mkdir(exist_ok=True)
 
     def find(self, key: str) -> RunRecord | None:
-        """A finished run's findings. One that is unreadable or from other versions is done anew."""
-        record = _read_json(self.path / "runs" / f"{key}.json")
-        if record.get("version") != FOLDER_VERSION or record.get("versions") != self._versions:
+        """A finished run's record. One that is unreadable or from other versions is done anew."""
+        stored = _read_json(self.path / "runs" / f"{key}.json")
+        if stored.get("version") != FOLDER_VERSION or stored.get("versions") != self._versions:
             return None
-        return RunRecord(record["reports"], record["seconds"])
+        return RunRecord(stored["reports"], stored["seconds"])
 
-    def keep(self, key: str, findings: RunRecord) -> None:
-        record = {"version": FOLDER_VERSION, "versions": self._versions, **findings._asdict()}
-        self.write(f"runs/{key}.json", json.dumps(record).encode())
+    def keep(self, key: str, record: RunRecord) -> None:
+        stored = {"version": FOLDER_VERSION, "versions": self._versions, **record._asdict()}
+        self.write(f"runs/{key}.json", json.dumps(stored).encode())
 
     def write(self, name: str, contents: bytes) -> None:
         path = self.path / name

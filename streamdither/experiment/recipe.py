@@ -45,7 +45,7 @@ class Recipe:
 
     @cached_property
     def key(self) -> str:
-        """Names count here, since findings are stored under the nodes' names.
+        """Names count here, since records are stored under the nodes' names.
 
         It starts with a letter, or a spreadsheet would take some keys for numbers.
         """

@@ -26,8 +26,8 @@ class Results:
         self.is_seeded = self._shape[-1] > 1
         self.rows: list[dict[str, float]] = []  # for each run; empty if it failed
         for run in plan.runs:
-            findings = folder.find(run.recipe.key)
-            self.rows.append(figures_of(findings, run.measure) if findings else {})
+            record = folder.find(run.recipe.key)
+            self.rows.append(figures_of(record, run.measure) if record else {})
         found = dict.fromkeys(name for row in self.rows for name in row)
         self.columns = list(dict.fromkeys([*COMMON, *found]))
         self._arrays = {
@@ -122,10 +122,10 @@ class Results:
         return self.plan.runs[int(index)]
 
     def report_of(self, run: Run, node: str) -> dict[str, Any]:
-        findings = self.folder.find(run.recipe.key)
-        return findings.reports[node] if findings else {}
+        record = self.folder.find(run.recipe.key)
+        return record.reports[node] if record else {}
 
     def series(self, run: Run) -> dict[str, list[float | None]]:
         """Each figure frame by frame. It is read when asked for, since all would not fit."""
-        findings = self.folder.find(run.recipe.key)
-        return series_of(findings, run.measure) if findings else {}
+        record = self.folder.find(run.recipe.key)
+        return series_of(record, run.measure) if record else {}

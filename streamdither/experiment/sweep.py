@@ -11,7 +11,7 @@ from streamdither.parallel.executor import Executor
 
 
 def unfinished(recipes: Iterable[Recipe], folder: Folder) -> list[Recipe]:
-    """Those that the folder has no findings for, each once."""
+    """Those that the folder has no record for, each once."""
     by_key = {recipe.key: recipe for recipe in recipes}
     return [recipe for key, recipe in by_key.items() if folder.find(key) is None]
 
@@ -19,7 +19,7 @@ def unfinished(recipes: Iterable[Recipe], folder: Folder) -> list[Recipe]:
 def sweep(
     recipes: list[Recipe], folder: Folder, executor: Executor, progress: Progress
 ) -> dict[str, str]:
-    """Run the recipes and keep their findings. Return the causes of failure, by key."""
+    """Run the recipes and keep their records. Return the causes of failure, by key."""
     failures: dict[str, str] = {}
     done = 0
 
@@ -30,8 +30,8 @@ def sweep(
         executor.submit(batch)
     for batch, outcome in executor.outcomes(underway, logging.WARNING):
         if outcome.error is None:
-            for recipe, findings in zip(batch.recipes, outcome.value, strict=True):
-                folder.keep(recipe.key, findings)
+            for recipe, record in zip(batch.recipes, outcome.value, strict=True):
+                folder.keep(recipe.key, record)
         elif batch.size == 1:
             failures[batch.recipes[0].key] = outcome.error
         else:

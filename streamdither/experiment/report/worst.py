@@ -33,8 +33,8 @@ class WorstFrame:
     views: list[View]  # the original, then the rivals from the best down
 
     def png(self, view: View, results: Results) -> bytes | None:
-        findings = results.folder.find(view.recipe.key)
-        still = findings and findings.reports[Stills.name].get(str(self.frame))
+        record = results.folder.find(view.recipe.key)
+        still = record and record.reports[Stills.name].get(str(self.frame))
         return base64.b64decode(still) if still else None
 
 
