@@ -30,6 +30,7 @@ _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _SIZE = re.compile(rf"(?<!\d)(\d{{2,5}})x(\d{{2,5}})(?!\d)(?:[_@p-]({_NUMBER})(?![\d.]|_?bit|b))?")
 _LINES = re.compile(rf"(?<![\dx])({'|'.join(WIDTHS_BY_LINES)})p_?({_NUMBER}(?![\d.]|_?bit|b))?")
 _CIF = re.compile(rf"(?<![^\W_])({'|'.join(CIF_SIZES)})(?![^\W_])")
+_NTSC_POINT = re.compile(r"(?<=\D23)_(?=976|98)|(?<=\D29)_(?=97)|(?<=\D59)_(?=94)")  # as in 29_97
 _RATE = re.compile(rf"(?<![\d.])({_NUMBER})_?(?:fps|hz)")
 _DEPTH = re.compile(
     r"(?:(?<=4[024]{2}p)(?=1[026](?![\dx.]|_?fps|_?hz))|(?<!\d)(?=\d\d(?:_?bit|[lb]e(?![a-z])|b(?![a-z]))))"
@@ -55,7 +56,7 @@ class RawLayout:
     @classmethod
     def named_by(cls, path: Path) -> Self:
         """As in foreman_cif, BasketballPass_416x240_50, or Tango_3840x2160_60fps_10bit_420."""
-        name, size, rate = path.stem.lower(), None, None
+        name, size, rate = _NTSC_POINT.sub(".", path.stem.lower()), None, None
         if found := _SIZE.search(name):
             size, rate = (int(found[1]), int(found[2])), _bare_rate(found[3])
         elif found := _LINES.search(name):

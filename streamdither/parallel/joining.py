@@ -12,7 +12,7 @@ from streamdither.errors import StreamditherError
 from streamdither.frame import Clip
 from streamdither.io.ffmpeg import open_input, open_output
 from streamdither.io.formats import Y4M, FileFormat
-from streamdither.io.write.sharing import settle_level
+from streamdither.io.write.h264_level import settle_level
 from streamdither.io.write.tracks import Tracks
 from streamdither.io.write.video import tick_of
 from streamdither.parallel.keyframes import Timeline

@@ -39,6 +39,7 @@ def copy(source, sink, **settings):
         ("Nebuta_2560x1600_60_10bit_crop", (2560, 1600), 60, "yuv420p10le"),
         ("Beauty_1920x1080_120fps_420_8bit_YUV", (1920, 1080), 120, None),
         ("Kimono_1920x1080_10bit_444", (1920, 1080), None, "yuv444p10le"),
+        ("a_640x400_29_97fps_yuv422p10le", (640, 400), Fraction("29.97"), "yuv422p10le"),
         ("a_640x400_29.97_yuv422p10le", (640, 400), Fraction("29.97"), "yuv422p10le"),
         ("a_352x288_420", (352, 288), None, None),
         ("a_400x300_300", (400, 300), None, None),

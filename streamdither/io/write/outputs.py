@@ -152,7 +152,7 @@ class _File:
     def write(self, frames: Iterator[Frame]) -> None:
         self._writer.write(frames)
         if self._spec.format.codec == "h264" and not self._is_part:
-            from streamdither.io.write.sharing import settle_level
+            from streamdither.io.write.h264_level import settle_level
 
             settle_level(self._pending.temporary, self._spec.format, self._spec.clip)
 

@@ -12,7 +12,7 @@ from streamdither.io.ffmpeg import open_input
 from streamdither.io.size_limit import BEST_QUALITY, TooLargeError, in_bytes, write_within
 from streamdither.io.spool import FrameSpool
 from streamdither.io.write.encodings import usual_quality
-from streamdither.io.write.sharing import what_would_fit
+from streamdither.io.write.h264_level import what_would_fit
 from streamdither.io.write.writer import OutputSpec, Writer
 
 log = logging.getLogger(__name__)
