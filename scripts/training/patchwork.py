@@ -36,7 +36,7 @@ KINDS = {
     swscale: (10, 0, 0.05, 0.6, 0.55),
     scan: (15, 0.5, 0.15, 0, 0.2),
     screentone: (10, 1, 0.8, 0, 0.25),
-    None: (21, 0.2, 0.46, 0.08, 0.3),
+    None: (42, 0.15, 0.33, 0.1, 0.35),
 }
 PATCHED_SHARE = 0.22
 MINIATURE_SHARE = 0.25
@@ -75,9 +75,34 @@ def scene_and_crop(photograph: Image.Image, random: Generator) -> tuple[Plane, P
     gain = pick({1.0: 6, random.uniform(0.6, 1.3): 3.3, random.uniform(0.12, 0.6): 0.7}, random)
     lift = random.random() * 255 * (1 - gain) * (random.random() < 0.5)
     mixing = (gain * (saturation * np.eye(3)[order] + (1 - saturation) / 3)).astype(np.float32)
-    grain = random.uniform(0, 4) * (random.random() < 0.4)
-    noise = random.normal(0, grain, (SIDE, SIDE, 1)) + random.normal(0, grain / 3, (SIDE, SIDE, 3))
-    return to_bytes(scene @ mixing + lift), to_bytes(crop @ mixing + lift + noise)
+    graded = crop @ mixing + lift
+    if random.random() < 0.55:
+        graded = graded + grain(random)
+    picture = to_bytes(graded)
+    if random.random() < 0.45:
+        picture = with_soft_chroma(picture, random)
+    return to_bytes(scene @ mixing + lift), picture
+
+
+def grain(random: Generator) -> np.ndarray:
+    """Of film or a sensor: soft or sharpened, with some colour or none."""
+    noise = random.normal(size=(SIDE, SIDE, 1)) + random.normal(
+        0, pick({0.0: 1, 0.3: 2, 0.8: 1}, random), (SIDE, SIDE, 3)
+    )
+    noise = cv2.GaussianBlur(noise, (0, 0), random.uniform(0.1, 0.7))
+    noise -= random.uniform(-0.3, 0.9) * cv2.GaussianBlur(noise, (0, 0), random.uniform(0.8, 2))
+    return noise * (2 ** random.uniform(-0.7, 2.3) / noise.std())
+
+
+def with_soft_chroma(picture: Plane, random: Generator) -> Plane:
+    """As nearly every camera, scanner and video stores it, at times in fewer than 256 levels."""
+    planes = cv2.cvtColor(picture, cv2.COLOR_RGB2YCrCb).astype(np.float32)
+    steps = np.repeat(random.uniform(1, 1.8, 2) if random.random() < 0.5 else [1, 1], [1, 2])
+    small = cv2.resize(planes, (SIDE // 2, SIDE // 2), interpolation=cv2.INTER_AREA)
+    how = pick({cv2.INTER_LINEAR: 3, cv2.INTER_NEAREST: 1}, random)
+    planes[..., 1:] = cv2.resize(np.rint(small / steps), (SIDE, SIDE), interpolation=how)[..., 1:]
+    planes[..., 0] /= steps[0]
+    return cv2.cvtColor(to_bytes(np.rint(planes) * steps), cv2.COLOR_YCrCb2RGB)
 
 
 def miniature(picture: Plane, random: Generator) -> Plane:

@@ -51,7 +51,7 @@ LEARNING_RATES = {"blind": 8e-4, "blind-fast": 2e-3}
 REFINING_RATE = 0.7  # as a share of those
 LEAST_ERROR = 1.0  # in squared grey levels; a result that is nearer is hardly better
 LEAST_ERROR_SHARE = 0.002  # of the detail's power, or sharp edges would swamp the gradient
-MASK_WEIGHT = 0.5
+MASK_WEIGHT = 0.8
 STEPS_PER_CHECK = 1000
 
 
