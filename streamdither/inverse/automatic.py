@@ -97,7 +97,7 @@ class BlindRestorer:
             return False
         if self._is_luma_dithered is None:  # a drawing in two colours has even levels too
             chances = blind(np.dstack(frame.planes[:1] * 3), None, self._network).chances
-            dithered = DitheredRegions.of(chances, wary=True).labels > 0
+            dithered = DitheredRegions.of(chances, self._network, wary=True).labels > 0
             self._is_luma_dithered = bool(dithered.mean() > 0.5)
         return self._is_luma_dithered
 
@@ -138,7 +138,7 @@ class BlindRestorer:
         if history is not None and self._network == "blind" and is_repeat(picture, history):
             history = None  # a still's hint is then worth more, if there is time to work it out
         tones, chances = blind(picture, history, self._network)
-        dithered = DitheredRegions.of(chances, wary=self._is_auto)
+        dithered = DitheredRegions.of(chances, self._network, wary=self._is_auto)
         if lost is not None:
             chances[lost] = 0  # what fills a hole is no third colour
         exact = self._one_bit.regions(picture, chances, dithered.labels) if self._is_auto else []

@@ -11,10 +11,11 @@ from streamdither.inverse.learned.network_inputs import Floats, binomial_blur
 from streamdither.scanline.jit import kernel
 
 BLOCK = 16
-# A region is a run of blocks that may be dithered, of which a few surely are. Texture in a
-# photograph can look like dither in one place, but seldom surely and in several.
-POSSIBLE, SURE = 0.15 * 255, 0.9 * 255
-FEWEST_SURE = 4
+# A region is a run of blocks that may be dithered, of which a fair part surely is. Grain or texture
+# in a photograph can look like dither, but seldom beyond doubt and in more than patches.
+POSSIBLE = 0.15 * 255
+SURE = {"blind": 0.995 * 255, "blind-fast": 0.96 * 255}  # the small network is less decided
+FEWEST_SURE, LEAST_SURE_SHARE = 4, 0.12
 # Within a region a pixel's weight rises between these chances. The network hedges for the rest.
 RAMP = 0.05, 0.3
 WEIGHTS = np.interp(np.arange(256) / 255, RAMP, (0, 255)).round().astype(np.uint8)
@@ -27,13 +28,15 @@ class DitheredRegions:
     weights: Plane  # how much of the result each pixel takes, to 255
 
     @classmethod
-    def of(cls, chances: Plane, wary: bool) -> "DitheredRegions":
+    def of(cls, chances: Plane, network: str, wary: bool) -> "DitheredRegions":
         """Unless `wary`, a region needs no sure blocks."""
         means = block_means(chances)
         labels = _labelled(means >= POSSIBLE)
         if wary:
-            sure = np.bincount(labels.ravel(), (means >= SURE).ravel())
-            labels[sure[labels] < min(FEWEST_SURE, max(means.size // 4, 1))] = 0
+            sure = np.bincount(labels.ravel(), (means >= SURE[network]).ravel())
+            fewest = min(FEWEST_SURE, max(means.size // 4, 1))
+            needed = np.maximum(LEAST_SURE_SHARE * np.bincount(labels.ravel()), fewest)
+            labels[(sure < needed)[labels]] = 0
         # A region's edge may reach a little way into the next block.
         near = Region(grown(labels > 0), BLOCK).pixels(chances.shape)
         return cls(labels, WEIGHTS[chances] * near)
