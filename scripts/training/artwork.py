@@ -139,8 +139,8 @@ def tiles(photo: Plane, random: Generator) -> Plane:
 
 
 def ruled(photo: Plane, random: Generator) -> Plane:
-    """Squared paper, a table, hatching, bars, or a fence before a photograph."""
-    ground = (flat, flat, text, lambda picture, _: picture)[random.integers(4)](photo, random)
+    """Squared paper, a table, or hatching."""
+    ground = (flat, flat, text)[random.integers(3)](photo, random)
     rows, columns = np.indices(photo.shape[:2], np.float32)
     pitch, slant = 2 ** random.uniform(2.3, 5), random.choice([0, 0, np.pi / 4, random.random()])
     pitch, thickness = pitch if slant else round(pitch), 1 + (pitch > 9) * random.integers(3)
@@ -150,6 +150,21 @@ def ruled(photo: Plane, random: Generator) -> Plane:
         cover = np.maximum(cover, (thickness / 2 + 0.5 - np.abs(offset)).clip(0, 1))
     cover = (np.rint(cover) if random.random() < 0.5 else cover)[..., None]
     return np.rint(ground * (1 - cover) + np.array(any_colour(random)) * cover).astype(np.uint8)
+
+
+def fenced(photo: Plane, random: Generator) -> Plane:
+    """A photograph behind blinds, railings or a mesh, or in their shadow."""
+    rows, columns = np.indices(photo.shape[:2], np.float32)
+    pitch, slant = 2 ** random.uniform(2.7, 4.8), random.choice([0, 0, np.pi / 4, random.random()])
+    pitch, crosses = pitch if random.random() < 0.5 else round(pitch), random.random() < 0.4
+    thickness = max(round(pitch * random.uniform(0.05, 0.25 if crosses else 0.6)), 1)
+    cover = np.zeros_like(rows)
+    for angle in random.permutation([slant, slant + np.pi / 2])[: 1 + crosses]:
+        offset = (columns * np.cos(angle) + rows * np.sin(angle)) % pitch
+        cover = np.maximum(cover, np.minimum(offset + 1, thickness - offset).clip(0, 1))
+    cover = cv2.GaussianBlur(cover, (0, 0), pick({0.1: 2, 0.6: 1}, random))[..., None]
+    bars = photo * random.uniform(0.2, 0.8) if random.random() < 0.5 else any_colour(random)
+    return np.rint(photo * (1 - cover) + np.asarray(bars) * cover).astype(np.uint8)
 
 
 def cartoon(photo: Plane, random: Generator) -> Plane:
@@ -187,6 +202,7 @@ def drawn(photo: Plane, random: Generator) -> Plane:
         shapes: 10,
         tiles: 16,
         ruled: 15,
+        fenced: 20,
         cartoon: 7,
         gradient: 3,
         posterised: 4,
