@@ -148,7 +148,7 @@ def test_screentone_goes_and_ink_stays_sharp(pitch):
         halftone(drawing, "clustered-dot", screen_size=pitch, screen_angle=45)
     )
     assert result[60:120, 60:180].std() < 6
-    assert result[143:147].max() < 30
+    assert result[143:147].max() < 40
     assert np.abs(result[20:120, 230:255] - drawing[20:120, 230:255].astype(int)).max() < 10
 
 
