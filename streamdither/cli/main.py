@@ -17,7 +17,7 @@ from streamdither import __version__
 from streamdither.cli.console import show_messages
 from streamdither.cli.habits import parsed_with_habits
 from streamdither.cli.help_text import COMMON_TITLE, HelpFormatter, examples_of
-from streamdither.cli.process import prepare_for_frames
+from streamdither.cli.process import loading, prepare_for_frames
 from streamdither.errors import StreamditherError, unknown
 from streamdither.files import discard_unfinished
 from streamdither.plugins import fault_in_plugin, in_force, load_plugin
@@ -112,7 +112,9 @@ def dispatch(words: Sequence[str]) -> int:
         _add_plugin_flag(early)
         for path in early.parse_known_args(words[1:])[0].plugin:
             load_plugin(path)
-    arguments = parsed_with_habits(parser_for(command), words[1:])
+    with loading():
+        parser = parser_for(command)
+    arguments = parsed_with_habits(parser, words[1:])
     return int(arguments.execute(arguments) or 0)
 
 

@@ -4,6 +4,8 @@ import ctypes
 import gc
 import os
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
@@ -22,9 +24,17 @@ def prepare_for_frames() -> None:
         mallopt(M_TRIM_THRESHOLD, MOST_SPARE_BYTES)
 
 
-def import_numba() -> None:
-    """Its many objects live for good, so the garbage collector is kept from ever visiting them."""
+@contextmanager
+def loading() -> Iterator[None]:
+    """Modules' many objects live for good, so the garbage collector is kept from visiting them."""
     gc.disable()
-    import_module("numba")
-    gc.freeze()
-    gc.enable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def import_numba() -> None:
+    with loading():
+        import_module("numba")

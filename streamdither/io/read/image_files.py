@@ -15,7 +15,9 @@ from streamdither.io.formats import FORMATS
 from streamdither.io.read.endings import whole_part_of_webp
 from streamdither.limits import check_frame_size
 
-PLUGINS = tuple(dict.fromkeys(format.pillow for format in FORMATS if format.pillow))
+# Pillow has these at hand. The first other one that it tries makes it import some forty modules.
+PRELOADED = ("PNG", "JPEG", "GIF", "BMP", "PPM")
+PLUGINS = tuple(dict.fromkeys([*PRELOADED, *(each.pillow for each in FORMATS if each.pillow)]))
 PILLOW_FAULTS = (OSError, SyntaxError, ValueError, EOFError, TypeError, KeyError, struct.error)
 
 _pillow_settings = threading.RLock()

@@ -46,7 +46,8 @@ class Y4mWriter(Writer):
             )
 
     def _open(self) -> BinaryIO:
-        return self.spec.file.open("wb", buffering=0)
+        # Once a file has been truncated, even an empty one, ext4 makes `close` wait for the disk.
+        return self.spec.file.open("wb" if self.spec.file.stat().st_size else "ab", buffering=0)
 
     def _header(self, first: Frame) -> bytes:
         rate, aspect = map(_ratio, (self.spec.clip.rate, self.spec.clip.pixel_aspect))
