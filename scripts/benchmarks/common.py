@@ -34,13 +34,13 @@ def files_in(folder: Path, pattern: str) -> list[Path]:
 
 
 def least_milliseconds(job: Callable[[], object], seconds: float) -> float:
-    """Processor time of the quickest call, among as many as fill `seconds`."""
+    """The time of the quickest call, among as many as fill `seconds`."""
     job()  # compiles, and builds tables
     times: list[float] = []
     while sum(times) <= seconds:
-        start = time.thread_time()
+        start = time.perf_counter()
         job()
-        times.append(time.thread_time() - start)
+        times.append(time.perf_counter() - start)
     return 1000 * min(times)
 
 

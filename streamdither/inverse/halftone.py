@@ -22,8 +22,9 @@ class KnownDither:
         """The threshold under every dot: one half, unless the dither is ordered."""
         if self.mask is None:
             return np.full(self.dots.shape, 0.5, np.float32)
-        rows, columns = (np.arange(length) for length in self.dots.shape)
-        return self.mask.take(columns, axis=1, mode="wrap").take(rows, axis=0, mode="wrap")
+        sides = zip(self.dots.shape, self.mask.shape, strict=True)
+        rows, columns = (np.arange(length) % period for length, period in sides)
+        return np.asarray(self.mask.take(columns, axis=1).take(rows, axis=0), np.float32)
 
     def bands(self, height: int, reach: int) -> Iterator[tuple[Self, slice, slice]]:
         """Yield (band, its own rows, their place in the plane). Bands overlap by `reach` rows."""

@@ -10,7 +10,7 @@ that all of those neighbours are done. One step then settles a pixel in every ro
 
 Errors live in a small ring, and a tap of the matrix is a fixed distance back in that ring. So the
 matrix is data, and one compiled kernel serves them all. Serpentine order allows no skew. It gathers
-from the rows above for a whole row at once, and then takes the same steps with one lane.
+from the rows above for a whole row at once, and then walks along it.
 """
 
 import functools
@@ -64,10 +64,13 @@ class Quantiser(NamedTuple):
     plane for each channel, and with previous dots two more: the last dots and their holds. The step
     picks the dots for the pixels at `at`, leaves them there in the first plane, and passes their
     errors on. `inside` says which lanes are within their rows.
+
+    `make_walk()` may give a faster way than one step after another along a serpentine row.
     """
 
     channels: int
     make_step: Callable[[int], Callable[..., None]]
+    make_walk: Callable[[], Callable[..., None]] | None = None
 
 
 class Buffers(NamedTuple):
@@ -136,7 +139,7 @@ def diffuse(
     if serpentine:
         stride = _power_of_two(width + MAX_REACH)
         rings = _rings_of_rows(matrix, channels, stride)
-        row = np.empty((planes, 1, width), np.uint8)
+        row = np.zeros((planes, 1, width + -width % LANES), np.uint8)
         _make_serpentine(quantiser)(buffers, rule, row, rings, len(matrix) // 2, stride)
     else:
         skew, starts, plan = _plan_for_bands(matrix, channels)
@@ -272,9 +275,21 @@ def _prefetch(buffers: Buffers, channels: int, pixel: int) -> None:
     prefetch(buffers.dots, pixel)
 
 
+def _make_walk(step: Callable[..., None]) -> Callable[..., None]:
+    @kernel
+    def walk(rule: Any, row: Plane, ring: ErrorRing, start: int, width: int, way: int) -> None:
+        inside = splat(0, np.int16, 1) == 0
+        for count in range(width):
+            x = count if way > 0 else width - 1 - count
+            step(rule, row, x, inside, ring, start + x)
+
+    return walk
+
+
 @functools.cache
 def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
-    stage, step = _make_stage(quantiser.channels), quantiser.make_step(1)
+    stage = _make_stage(quantiser.channels)
+    walk = quantiser.make_walk() if quantiser.make_walk else _make_walk(quantiser.make_step(1))
 
     @kernel
     def diffuse_to_and_fro(
@@ -286,15 +301,12 @@ def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
         stride: int,
     ) -> None:
         height, width = buffers.dots.shape
-        inside = splat(0, np.int16, 1) == 0
         for y in range(height):
             stage(buffers, y, row, ORIGIN, ORIGIN)
             above, ring = rings[y % 2 * 2], rings[y % 2 * 2 + 1]
             start = (y * stride) & (ring.errors.shape[1] - 1)
             _gather_from_above(above, start, width, rounding)
-            for count in range(width):
-                x = width - 1 - count if y % 2 else count
-                step(rule, row, x, inside, ring, start + x)
+            walk(rule, row, ring, start, width, -1 if y % 2 else 1)
             _copy(row[0, 0], buffers.dots[y], width)
 
     return diffuse_to_and_fro
@@ -304,7 +316,8 @@ def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
 def _gather_from_above(ring: ErrorRing, start: int, width: int, rounding: int) -> None:
     """Leave what each pixel of a row is owed where its own error will go."""
     length = ring.errors.shape[1]
-    for errors in ring.errors:
+    for channel in range(len(ring.errors)):
+        errors = ring.errors[channel]  # iterating would lose the fact that it is contiguous
         owed = errors[start : start + width]
         owed[:] = rounding
         for tap in range(len(ring.weights)):

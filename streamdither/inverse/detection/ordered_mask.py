@@ -5,6 +5,7 @@ have the lowest thresholds, so their ranks give the mask, whatever program made 
 """
 
 from collections.abc import Iterable
+from functools import cache
 from math import gcd
 from typing import NamedTuple
 
@@ -119,13 +120,21 @@ def _thresholds(dots: Plane, period: int) -> Floats:
 def _best_fit(thresholds: Floats, names: Iterable[str]) -> tuple[float, Floats]:
     """The least misfit of the named masks in any orientation and phase, and that mask."""
     side, spectrum, fits = len(thresholds), np.fft.fft2(thresholds), []
-    for upright in (named_mask(name).thresholds for name in names):
-        if (size := len(upright)) > side:
-            continue
-        for mask in (np.rot90(face, turns) for face in (upright, upright.T) for turns in range(4)):
-            tiled = np.tile(mask, (side // size, side // size))
-            overlap = np.fft.ifft2(spectrum * np.fft.fft2(tiled).conj()).real
-            shift = np.unravel_index(overlap.argmax(), overlap.shape)
-            misfit = np.mean(np.square(np.roll(tiled, shift, (0, 1)) - thresholds))
-            fits.append((12 * float(misfit) * size**SIZE_TAX, np.roll(mask, shift, (0, 1))))
+    for name in names:
+        if (size := len(named_mask(name).thresholds)) <= side:
+            tilings, spectra = _orientations(name, side)
+            overlaps = np.fft.ifft2(spectrum * spectra).real
+            best, *shift = np.unravel_index(overlaps.argmax(), overlaps.shape)
+            tiled = np.roll(tilings[best], shift, (0, 1))
+            misfit = 12 * float(np.mean(np.square(tiled - thresholds))) * size**SIZE_TAX
+            fits.append((misfit, tiled[:size, :size].copy()))
     return min(fits, key=lambda fit: fit[0])
+
+
+@cache
+def _orientations(name: str, side: int) -> tuple[Floats, NDArray[np.complexfloating]]:
+    """A mask in its eight orientations, tiled to a square, and their conjugate spectra."""
+    upright = named_mask(name).thresholds
+    tiled = np.tile(upright, (side // len(upright),) * 2)
+    tilings = np.array([np.rot90(face, turns) for face in (tiled, tiled.T) for turns in range(4)])
+    return tilings, np.fft.fft2(tilings).conj()

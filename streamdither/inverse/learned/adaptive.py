@@ -112,9 +112,9 @@ def unmasked(halftone: KnownDither, guess: Plane | None) -> Plane:
         guess, doubt, emphasis = halftone.dots, 0.5, 1.0  # gives the middle of the bounds
     out = np.empty_like(guess)
     settings = np.array([halftone.step, doubt * halftone.step, emphasis], np.float32)
-    _push(
-        halftone.dots.ravel(), halftone.thresholds().ravel(), guess.ravel(), settings, out.ravel()
-    )
+    assert halftone.mask is not None
+    thresholds = halftone.mask.take(np.arange(out.shape[1]) % halftone.mask.shape[1], axis=1)
+    _push(np.ascontiguousarray(halftone.dots), thresholds, guess, settings, out)
     return out
 
 
@@ -145,6 +145,13 @@ def _table(name: str) -> FilterTable:
 
 @kernel
 def _push(dots: Plane, thresholds: Floats, guess: Plane, settings: Floats, out: Plane) -> None:
+    """`thresholds` repeats down the plane."""
+    for y in range(len(out)):
+        _push_row(dots[y], thresholds[y % len(thresholds)], guess[y], settings, out[y])
+
+
+@kernel(inline=True)
+def _push_row(dots: Plane, thresholds: Floats, guess: Plane, settings: Floats, out: Plane) -> None:
     step, doubt, emphasis = settings[0], settings[1], settings[2]
     zero = np.float32(0)
     for at in range(len(out)):
