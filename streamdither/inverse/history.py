@@ -63,7 +63,7 @@ def _colour_changes(picture: Plane, past: Plane, blocks: tuple[int, ...]) -> NDA
     return np.asarray(largest.repeat(count, 0).repeat(count, 1)[: blocks[0], : blocks[1]])
 
 
-@kernel
+@kernel(inline=True)
 def _mismatch(guide: Plane, earlier: Plane, at: int, down: int, across: int) -> float:
     if max(abs(down), abs(across)) > LONGEST_VECTOR:
         return np.inf
@@ -83,19 +83,22 @@ def _search(
     corner = PADDING - (WINDOW - BLOCK) // 2
     for y, x in np.ndindex(mismatches.shape):
         at = (corner + BLOCK * y) * guide.shape[1] + corner + BLOCK * x
-        best, least = np.zeros(2, np.int32), np.inf
-        for down, across in (best, vectors[y, x], vectors[y - 1, x], vectors[y, x - 1]):
+        best, least = (0, 0), _mismatch(guide, earlier, at, 0, 0)
+        for row, column in ((y, x), (y - 1, x), (y, x - 1)):
+            down, across = vectors[row, column, 0], vectors[row, column, 1]
+            if (down, across) == best:
+                continue
             cost = _mismatch(guide, earlier, at, down, across)
             if cost < least:
-                best[0], best[1], least = down, across, cost
+                best, least = (down, across), cost
         before = np.inf
         while least < before:
-            before, down, across = least, best[0], best[1]
+            before, (down, across) = least, best
             for rows, columns in STEPS:
                 cost = _mismatch(guide, earlier, at, down + rows, across + columns)
                 if cost < least:
-                    best[0], best[1], least = down + rows, across + columns, cost
-        vectors[y, x], mismatches[y, x] = best, least
+                    best, least = (down + rows, across + columns), cost
+        (vectors[y, x, 0], vectors[y, x, 1]), mismatches[y, x] = best, least
 
 
 @kernel
@@ -103,16 +106,16 @@ def _compensate(picture: Plane, vectors: Vectors, out: Plane) -> None:
     height, width, _ = picture.shape
     for y in range(height):
         for block in range(vectors.shape[1]):
-            down, across = vectors[y // BLOCK, block]
-            line = picture[min(max(y + down, 0), height - 1)]
-            left = BLOCK * block
+            down, across = vectors[y // BLOCK, block, 0], vectors[y // BLOCK, block, 1]
+            row, left = min(max(y + down, 0), height - 1), BLOCK * block
             if left + across >= 0 and left + max(across, 0) + BLOCK <= width:
-                store(out[y], 3 * left, load(line, 3 * (left + across), BLOCK_BYTES))
+                moved = load(picture, 3 * (row * width + left + across), BLOCK_BYTES)
+                store(out, 3 * (y * width + left), moved)
                 continue
             for x in range(left, min(left + BLOCK, width)):
                 column = min(max(x + across, 0), width - 1)
                 for channel in range(3):
-                    out[y, x, channel] = line[column, channel]
+                    out[y, x, channel] = picture[row, column, channel]
 
 
 @kernel(fastmath=True)

@@ -8,6 +8,7 @@ from PIL import Image
 
 from streamdither.frame import Mask, Plane, Region
 from streamdither.inverse.learned.network_inputs import Floats, binomial_blur
+from streamdither.picture.samples import look_up
 from streamdither.scanline.jit import kernel
 
 BLOCK = 16
@@ -39,7 +40,7 @@ class DitheredRegions:
             labels[(sure < needed)[labels]] = 0
         # A region's edge may reach a little way into the next block.
         near = Region(grown(labels > 0), BLOCK).pixels(chances.shape)
-        return cls(labels, WEIGHTS[chances] * near)
+        return cls(labels, look_up(chances, WEIGHTS) * near)
 
 
 def block_means(picture: Plane) -> Floats:
