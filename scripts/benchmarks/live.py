@@ -1,4 +1,4 @@
-"""The default preview at 640x480: frame rate, delay from capture to screen, and memory.
+"""The default preview: frame rate, delay from capture to screen, and memory.
 
     xvfb-run -s "-screen 0 1400x900x24" python scripts/benchmarks/live.py [SECONDS] [SOURCE]
 
@@ -24,8 +24,8 @@ KEYS = ("m", "p", "i", "c", "plus")
 KEY_INTERVAL = 2  # seconds
 
 
-def start_preview(source: str, folder: Path, *flags: str) -> subprocess.Popen[bytes]:
-    line = [*STREAMDITHER, "preview", source, "--size", "640x480"]
+def start_preview(source: list[str], folder: Path, *flags: str) -> subprocess.Popen[bytes]:
+    line = [*STREAMDITHER, "preview", *source]
     line += ["--fps", "30", "--report", str(folder / "report.json"), "--force", "--quiet", *flags]
     return subprocess.Popen(line)
 
@@ -45,7 +45,9 @@ def children(process: int) -> list[int]:
     return list(map(int, Path(f"/proc/{process}/task/{process}/children").read_text().split()))
 
 
-def steady_run(source: str, folder: Path, seconds: float) -> tuple[dict[str, float], list[float]]:
+def steady_run(
+    source: list[str], folder: Path, seconds: float
+) -> tuple[dict[str, float], list[float]]:
     preview = start_preview(source, folder, "--set", f"source.duration={seconds}")
     memory = []
     while preview.poll() is None:
@@ -59,7 +61,7 @@ def steady_run(source: str, folder: Path, seconds: float) -> tuple[dict[str, flo
     return figures_of(preview, folder), memory[-SAMPLES : -SAMPLES // 20]
 
 
-def run_with_keys(source: str, folder: Path) -> dict[str, float]:
+def run_with_keys(source: list[str], folder: Path) -> dict[str, float]:
     seconds = KEY_INTERVAL * (len(KEYS) + 1)
     preview = start_preview(source, folder, "--set", f"source.duration={seconds}")
     find = ["xdotool", "search", "--sync", "--onlyvisible", "--name", "^streamdither$"]
@@ -82,7 +84,9 @@ def main() -> None:
     parser.add_argument("seconds", type=float, nargs="?", default=10)
     parser.add_argument("source", nargs="?", default="pattern", help="or camera, or a file")
     parser.add_argument("--warm", action="store_true", help="leave out what measures compiling")
+    parser.add_argument("--size", default="640x480")
     arguments = parser.parse_args()
+    source = [arguments.source, "--size", arguments.size]
     print(
         "| Run | frames/s | shown | dropped | delay, median ms | 99% ms | longest gap ms |"
         " MB, second tenth and last |\n|---|---|---|---|---|---|---|---|"
@@ -91,13 +95,13 @@ def main() -> None:
         folder = Path(temporary)
         if not arguments.warm:
             os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
-        figures_of(start_preview(arguments.source, folder, "--frames", "30"), folder)  # compiles
-        figures, memory = steady_run(arguments.source, folder, arguments.seconds)
+        figures_of(start_preview(source, folder, "--frames", "30"), folder)  # compiles
+        figures, memory = steady_run(source, folder, arguments.seconds)
         tenth = max(len(memory) // 10, 1)
         early, late = median(memory[tenth : 2 * tenth]), median(memory[-tenth:])
         print(row(f"{arguments.seconds:g} s", figures, f"{early:.0f}, {late:.0f}"), flush=True)
         if shutil.which("xdotool") and not arguments.warm:
-            print(row("keys, compiling", run_with_keys(arguments.source, folder), ""))
+            print(row("keys, compiling", run_with_keys(source, folder), ""))
 
 
 if __name__ == "__main__":

@@ -6,13 +6,19 @@ from torch import Tensor, nn
 RESTRAINT = 0.0015
 
 
+def gated(hidden: Tensor) -> Tensor:
+    """It can adapt to an edge, and unlike a rectifier it does not die."""
+    values, gates = hidden.chunk(2, dim=1)
+    return values * nn.functional.hardtanh(gates)
+
+
 class Gate(nn.Module):
-    """It can adapt to an edge, and unlike a rectifier it does not die. But it can saturate."""
+    """For a deep network, in which it can saturate. It notes the power of its gates."""
 
     def forward(self, hidden: Tensor) -> Tensor:
-        values, gates = hidden.chunk(2, dim=1)
-        self.power = gates[:2].float().square().mean()  # two crops tell it well enough
-        return values * nn.functional.hardtanh(gates)
+        _, gates = hidden[:2].chunk(2, dim=1)  # two crops tell it well enough
+        self.power = gates.float().square().mean()
+        return gated(hidden)
 
 
 def saturation_penalty(network: nn.Module) -> Tensor:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from gate import gated
 from learner import Learner, quick_precision
 from PIL import Image
 from torch import Tensor, nn
@@ -34,10 +35,7 @@ DULL = 0.008  # a mean gradient below which a crop teaches little
 
 
 class Network(nn.Module):
-    """Gated residual blocks at half resolution. The kind of dither chooses the biases.
-
-    A product of two filters can adapt to an edge, and unlike a rectifier it does not die.
-    """
+    """Gated residual blocks at half resolution. The kind of dither chooses the biases."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -55,8 +53,7 @@ class Network(nn.Module):
         )
         for inner, outer, biases in zip(self.inner, self.outer, self.family_biases, strict=True):
             hidden = inner(features).add_(biases[families, :, None, None].to(features.dtype))
-            values, gates = hidden.chunk(2, dim=1)
-            features = outer(values * nn.functional.hardtanh(gates)).add_(features)
+            features = outer(gated(hidden)).add_(features)
         return OUTPUT_GAIN * nn.functional.pixel_shuffle(self.last(features).float(), 2)[:, 0]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from gate import gated
 from learner import Learner, quick_precision
 from moving_scenes import moving_scene
 from PIL import Image
@@ -48,8 +49,7 @@ class Residual(nn.Module):
         self.outer = nn.Conv2d(GATES, WIDTH, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        values, gates = self.inner(features).chunk(2, dim=1)
-        return self.outer(values * nn.functional.hardtanh(gates)).add_(features)
+        return self.outer(gated(self.inner(features))).add_(features)
 
 
 class Refinement(nn.Module):

@@ -1,6 +1,7 @@
 """Settings of the whole process, which a program may make and a library must not."""
 
 import ctypes
+import functools
 import gc
 import os
 import platform
@@ -35,6 +36,7 @@ def loading() -> Iterator[None]:
         gc.enable()
 
 
+@functools.cache  # or a batch would freeze each run's garbage
 def import_numba() -> None:
     with loading():
         import_module("numba")

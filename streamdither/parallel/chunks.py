@@ -82,10 +82,10 @@ def _cut_run_and_join(
     if len(stretches := chunks_of(timeline)) < 2 or timeline[0].time != first.time:
         raise _UncuttableError("the input is short, or lacks keyframes and timestamps to cut it by")
 
-    format = format_of(output)
+    suffix = part_suffix(format := format_of(output))
     with PendingFile(output, force=sink.force) as temporary, _folder_by(temporary) as folder:
         chunks = [
-            Chunk.of(portable, timeline, frames, folder / f"{frames.start}{part_suffix(format)}")
+            Chunk.of(portable, timeline, frames, folder / f"{frames.start}{suffix}", clip.length)
             for frames in stretches
         ]
         with open_workers() as executor:

@@ -79,7 +79,9 @@ class Chunk:
     threads: int | None = None
 
     @classmethod
-    def of(cls, whole: Graph, timeline: Timeline, frames: range, file: Path) -> Self:
+    def of(
+        cls, whole: Graph, timeline: Timeline, frames: range, file: Path, length: int | None
+    ) -> Self:
         graph = deepcopy(whole)
         node = graph.nodes["source"]
         source = Source(**node.settings)
@@ -88,7 +90,7 @@ class Chunk:
         node.settings |= {
             "whole": source.settings,
             "first": frames.start,
-            "length": len(timeline),
+            "length": length,
             "start": source.start + begins,
             "duration": source.duration and source.duration - begins,
         }

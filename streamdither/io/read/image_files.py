@@ -25,6 +25,7 @@ _pillow_settings = threading.RLock()
 
 def identify(file: Path | IO[bytes]) -> Image.Image:
     """Left to itself, Pillow would hand a misnamed EPS file to Ghostscript."""
+    Image.preinit()
     return Image.open(file, formats=PLUGINS)
 
 

@@ -47,7 +47,8 @@ class Y4mWriter(Writer):
 
     def _open(self) -> BinaryIO:
         # Once a file has been truncated, even an empty one, ext4 makes `close` wait for the disk.
-        return self.spec.file.open("wb" if self.spec.file.stat().st_size else "ab", buffering=0)
+        has_bytes = self.spec.file.exists() and self.spec.file.stat().st_size
+        return self.spec.file.open("wb" if has_bytes else "ab", buffering=0)
 
     def _header(self, first: Frame) -> bytes:
         rate, aspect = map(_ratio, (self.spec.clip.rate, self.spec.clip.pixel_aspect))
