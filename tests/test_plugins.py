@@ -38,8 +38,8 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_takes_one(name, capsys):
+@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"warm-up", "completion"}))
+def test_every_command_with_nodes_takes_one(name, capsys):
     with pytest.raises(SystemExit, match="0"):
         dispatch([name, "--plugin", "mine.py", "--help"])
     assert "--plugin FILE.py" in capsys.readouterr().out

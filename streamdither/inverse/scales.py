@@ -9,6 +9,7 @@ from PIL import Image, ImageChops, ImageFilter
 from streamdither.frame import Plane
 from streamdither.inverse.detection.dot_grid import DotGrid, find_grid
 from streamdither.inverse.published.screen_peaks import mean_power
+from streamdither.inverse.regions import grown
 
 # Pixels between dots: the most that the networks cope with, and what they are best at.
 SCREEN_PITCHES, DIFFUSION_PITCHES = (7.5, 5.5), (3.7, 2.0)
@@ -24,6 +25,7 @@ LEAST_PROMINENCE = 2.5  # of a pattern's band over the octave below, where a pho
 MOST_LEAN = 0.45  # towards one direction, from 0 to 1
 SMALLEST_SIDE = 96
 CHANGE_WEIGHTS = [min(48 * change, 255) for change in range(256)]
+DOT_GAP, THIN_BAND = 3, 5  # half-widths, in the shrunk picture
 CODING_NOISE = 64  # grey levels that a codec may move black and white dots
 
 
@@ -89,7 +91,9 @@ class CoarsePattern:
         small = Image.fromarray(self.shrunk(picture))
         change = ImageChops.difference(small, Image.fromarray(tones)).convert("L")
         dotted = change.filter(ImageFilter.MaxFilter(3)).point(CHANGE_WEIGHTS)
-        dotted = ImageChops.multiply(dotted, Image.fromarray(weights))
+        # Dots run together into areas. A line on bare paper stays a thin band, which this erodes.
+        areas = ~grown(~grown(np.asarray(dotted) > 128, DOT_GAP), DOT_GAP + THIN_BAND)
+        dotted = ImageChops.multiply(dotted, Image.fromarray(weights * grown(areas, THIN_BAND + 1)))
         return (
             np.array(Image.fromarray(tones).resize(self.size, Image.Resampling.BICUBIC)),
             np.array(dotted.resize(self.size, Image.Resampling.BILINEAR)),

@@ -195,4 +195,4 @@ def test_numbered_y4m_files_each_hold_one_frame(media, tmp_path):
     graph.add("source", path=media / "bunny.mp4", duration=0.08)
     graph.add("sink", path=tmp_path / "f%03d.y4m")
     graph.run()
-    assert [path.read_bytes().count(b"FRAME\n") for path in sorted(tmp_path.iterdir())] == [1, 1]
+    assert [path.read_bytes().count(b"FRAME\n") for path in sorted(tmp_path.glob("f*"))] == [1, 1]
