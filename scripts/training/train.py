@@ -14,7 +14,7 @@ import numpy as np
 from examples import load_photographs
 from streamdither.inverse.learned.stored import FOLDER, VERSION
 
-STEPS = {"network": 20_000, "bayer-network": 18_000, "blind": 26_000}
+STEPS = {"network": 20_000, "bayer-network": 22_000, "blind": 26_000}
 PARTS = ("adaptive", "detector", *STEPS)
 
 
