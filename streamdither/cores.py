@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -82,12 +82,41 @@ def spread(
     work: Callable[[Item], Outcome], items: Iterable[Item], most_threads: int | None = None
 ) -> Iterator[Outcome]:
     """Like `map`, with several items in hand at once. A fault is raised in its item's turn."""
+    threads, items = min(usable_cores(), most_threads or usable_cores()), iter(items)
+    first = deque(islice(items, 2 if threads > 1 else 0))
+    has_several = len(first) == 2
+    items = chain((first.popleft() for _ in range(len(first))), items)  # which keeps none alive
+    if has_several:
+        yield from _in_order(work, items, [_pool(threads)], 1, ITEMS_A_THREAD * threads)
+    else:
+        yield from (work(item) for item in items)  # `map` would hide a StopIteration
+
+
+def spread_in_lanes(
+    work: Callable[[Item], Outcome], items: Iterable[Item], lanes: int, stretch: int
+) -> Generator[Outcome]:
+    """For work that keeps state. The lanes take turns at `stretch` items, and do them in order."""
+    pools = [_pool(1) for _ in range(lanes)]
+    return _in_order(work, items, pools, stretch, items_in_lanes(lanes, stretch))
+
+
+def items_in_lanes(lanes: int, stretch: int) -> int:
+    """How many must be in hand for every lane to have work."""
+    return (lanes - 1) * stretch + ITEMS_A_THREAD * lanes
+
+
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, threading.current_thread().name)
+
+
+def _in_order(
+    work: Callable[[Item], Outcome],
+    items: Iterable[Item],
+    pools: list[ThreadPoolExecutor],
+    stretch: int,
+    most_in_hand: int,
+) -> Generator[Outcome]:
     owner = _this_thread.lease or CoreLease(usable_cores())
-    threads, items = min(owner.cores, most_threads or owner.cores), iter(items)
-    first = list(islice(items, 2)) if threads > 1 else []
-    if len(first) < 2:
-        yield from (work(item) for item in chain(first, items))  # `map` would hide a StopIteration
-        return
 
     def leased(item: Item) -> tuple[Outcome, float]:
         lease, started = CoreLease(owner.cores, owner.turns), time.thread_time()
@@ -102,16 +131,17 @@ def spread(
         owner.lent_seconds += seconds
         return outcome
 
-    pool = ThreadPoolExecutor(threads, threading.current_thread().name)
+    pending: deque[Future[tuple[Outcome, float]]] = deque()
     try:
-        pending = deque(pool.submit(leased, item) for item in first)
-        first.clear()
-        for item in items:
-            pending.append(pool.submit(leased, item))
-            while pending and (len(pending) >= ITEMS_A_THREAD * threads or pending[0].done()):
+        for index, item in enumerate(items):
+            pending.append(pools[index // stretch % len(pools)].submit(leased, item))
+            while pending and (len(pending) >= most_in_hand or pending[0].done()):
                 yield awaited(pending.popleft())
         while pending:
             yield awaited(pending.popleft())
     finally:
+        for future in pending:
+            future.cancel()
         with resting():
-            pool.shutdown(cancel_futures=True)
+            for pool in pools:
+                pool.shutdown()

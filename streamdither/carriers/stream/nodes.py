@@ -3,15 +3,18 @@
 import logging
 import threading
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
 from streamdither.concealment.choice import ConcealingNode
 from streamdither.concealment.methods import BUILT_IN
+from streamdither.cores import items_in_lanes, usable_cores
 from streamdither.frame import Clip, Format, Frame, Needs, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
@@ -75,22 +78,35 @@ class Encode(Node):
             header_size=self.header_size,
         )
         self._sender = StreamSender(clip, self._budget)
+        # Only a file is read ahead: a pipe's next frame may be long in coming.
+        if self._sender.lanes > 1 and clip.origin and usable_cores() > 1:
+            self.holds = items_in_lanes(self._sender.lanes, self.keyint)
+        self._spent = self._sender.spent.copy()
         self._packets, self._seconds = 0, Fraction(0)
         self._frames, self._is_uneven = 0, False
         self._series: dict[str, list[int]] = {purpose: [] for purpose in self._sender.spent}
         return replace(clip, halftoning=None, fragile=None, sample=None, has_alpha=False)
 
+    def run(self, frames: Iterator[Frame]) -> Iterator[Packets]:
+        if self.holds:
+            with closing(self._sender.send_ahead(frames)) as sent:
+                yield from starmap(self._counted, sent)
+        else:
+            yield from super().run(frames)
+
     def process(self, frame: Frame) -> Packets:
-        before = self._sender.spent.copy()
-        units = tuple(self._sender.send(frame))
+        return self._counted(frame, self._sender.send(frame))
+
+    def _counted(self, frame: Frame, units: list[bytes]) -> Packets:
         if self.per_frame:
+            before, self._spent = self._spent, self._sender.spent.copy()
             for purpose, series in self._series.items():
-                series.append(8 * (self._sender.spent[purpose] - before[purpose]))
+                series.append(8 * (self._spent[purpose] - before[purpose]))
         self._packets += len(units)
         self._frames += 1
         self._seconds += frame.duration
         self._warn_if_uneven()
-        return Packets(units, frame.number, frame.time, frame.duration)
+        return Packets(tuple(units), frame.number, frame.time, frame.duration)
 
     def _warn_if_uneven(self) -> None:
         """Every frame has the same budget: to go by their times, x264 would hold one back."""

@@ -1,7 +1,8 @@
 """The sender: H.264 slices, and ahead of them the SEI messages that protect them."""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 
@@ -23,6 +24,7 @@ from streamdither.carriers.stream.message import (
     write_record,
 )
 from streamdither.carriers.stream.schedule import ParitySchedule
+from streamdither.cores import spread_in_lanes
 from streamdither.errors import StreamditherError
 from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
@@ -42,6 +44,19 @@ PARAMETER_INTERVAL = 30  # frames between repeats of the parameter sets, as unit
 ENTRIES_A_LAYOUT = 16
 PARITY_HEADER = 16  # bytes, at most
 ESCAPE_MARGIN = 8  # bytes kept free, since escaping can lengthen a unit
+MOST_PIXELS_FOR_ONE_LANE = 1280 * 720
+SHORTEST_GOP_IN_LANES = 2  # successive IDR pictures must differ in `idr_pic_id`
+MOST_PIXELS_A_GOP_IN_LANES = 200_000_000  # since a GOP's frames wait in memory
+
+
+def lanes_for(clip: Clip, keyint: int) -> int:
+    """How many x264 encoders take turns at the GOPs. The bytes depend on it, so cores have no say.
+
+    x264's own threads will not do: under a rate limit, their output differs from run to run.
+    """
+    pixels = clip.width * clip.height
+    suits = SHORTEST_GOP_IN_LANES <= keyint <= MOST_PIXELS_A_GOP_IN_LANES / pixels
+    return 2 if pixels > MOST_PIXELS_FOR_ONE_LANE and suits and not clip.live else 1
 
 
 class StreamSender:
@@ -60,13 +75,11 @@ class StreamSender:
         self._budget = budget
         slice_size = budget.slice_size - (0 if budget.is_plain else PREFIX_SIZE)
         video_bitrate = round(8 * budget.video_bytes * budget.rate)
-        self._encoder = Encoder(
-            replace(clip, rate=budget.rate),
-            video_bitrate,
-            budget.keyint,
-            slice_size,
-            MOST_MACROBLOCKS_A_SLICE,
-        )
+        self.lanes, timed = lanes_for(clip, budget.keyint), replace(clip, rate=budget.rate)
+        self._encoders = [
+            Encoder(timed, video_bitrate, budget.keyint, slice_size, MOST_MACROBLOCKS_A_SLICE)
+            for _ in range(self.lanes)
+        ]
         self._fec = FecEncoder(budget.symbol_size, budget.window)
         self._copy_encoder: CopyEncoder | None = None
         self._layouts: deque[list[SliceLayout]] = deque(maxlen=DELAY + 1)
@@ -77,11 +90,23 @@ class StreamSender:
 
     def send(self, frame: Frame) -> list[bytes]:
         """The NAL units of a 4:2:0 frame, in the order in which they must be sent."""
+        return self._wrap(*self._encode((self._number, frame)))
+
+    def send_ahead(self, frames: Iterable[Frame]) -> Generator[tuple[Frame, list[bytes]]]:
+        """Like `send` for each, but it takes frames early, so that the lanes work at once."""
+        encoded = spread_in_lanes(self._encode, enumerate(frames), self.lanes, self._budget.keyint)
+        with closing(encoded):
+            for frame, units in encoded:
+                yield frame, self._wrap(frame, units)
+
+    def _encode(self, numbered: tuple[int, Frame]) -> tuple[Frame, list[bytes]]:
+        number, frame = numbered
+        encoder = self._encoders[number // self._budget.keyint % self.lanes]
+        return frame, encoder.encode(frame.planes)
+
+    def _wrap(self, frame: Frame, units: list[bytes]) -> list[bytes]:
         peak = PEAK * self._budget.bitrate  # x264 knows only of the video's share
-        units = [
-            with_level_for(unit, peak) if kind(unit) == SPS else unit
-            for unit in self._encoder.encode(frame.planes)
-        ]
+        units = [with_level_for(unit, peak) if kind(unit) == SPS else unit for unit in units]
         self.spent["video"] += sum(map(len, units))
         if not self._budget.is_plain:
             parameter_sets = [unit for unit in units if kind(unit) in PARAMETER_SETS]
