@@ -4,6 +4,7 @@ from streamdither.errors import StreamditherError
 
 MAX_SIDE = 32_768
 MAX_PIXELS = 2**28
+MAX_COLOURS = 256  # in a palette, since an index is one byte
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_NODES = 256
 

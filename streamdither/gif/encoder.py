@@ -15,7 +15,8 @@ from streamdither.gif.trellis import FREE, Patch, choose_codes
 from streamdither.io.write import lzw
 from streamdither.io.write.changes import Slices, box_around
 from streamdither.io.write.gif_blocks import GifImage, exact_data, symbol_bits
-from streamdither.picture.palette import MOST_COLOURS, indexed
+from streamdither.limits import MAX_COLOURS
+from streamdither.picture.palette import indexed
 
 PRICE_SCALE, QUALITY_TO_DOUBLE_PRICE = 29, 16
 QUALITY_TO_DOUBLE_SIZE = 35  # roughly, on video
@@ -40,7 +41,7 @@ class GifEncoder:
     """Keeps the screen as a player has it. Every scene must be drafted, but need not be shown."""
 
     def __init__(self, colours: int) -> None:
-        self._colours = min(colours, MOST_COLOURS - 1)  # and one symbol leaves a pixel alone
+        self._colours = min(colours, MAX_COLOURS - 1)  # and one symbol leaves a pixel alone
         self._screen: Pixels | None = None
         self._changed: Mask | bool = False  # tiles, since the last image that was shown
 

@@ -18,6 +18,7 @@ from streamdither.graph.node import Node
 from streamdither.io.formats import format_of
 from streamdither.io.names import NumberedName
 from streamdither.io.size_limit import BEST_QUALITY, in_bytes
+from streamdither.limits import MAX_COLOURS
 from streamdither.textfile import fold
 
 log = logging.getLogger(__name__)
@@ -79,7 +80,9 @@ class GifSink(Node):
         most=100,
     )
     max_size = options.file_size(None, "use the best quality that fits in this")
-    colors = options.integer(256, "the most colours in each frame's palette", least=2, most=256)
+    colors = options.integer(
+        MAX_COLOURS, "the most colours in each frame's palette", least=2, most=MAX_COLOURS
+    )
     loop: options.Option[int | None] = options.Option(
         None,
         "how often it plays; otherwise as the input does, and a video for ever",

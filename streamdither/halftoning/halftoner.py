@@ -13,8 +13,9 @@ from streamdither.halftoning.ditherers import ErrorDiffuser, ditherer_for
 from streamdither.halftoning.levels import level_table
 from streamdither.halftoning.palettes.choosing import choose_palette
 from streamdither.halftoning.palettes.reading import read_palette
-from streamdither.halftoning.palettes.swatch import MAX_COLOURS, DevicePalette
+from streamdither.halftoning.palettes.swatch import DevicePalette
 from streamdither.halftoning.settings import HalftoneSettings
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.colour import cube_palette
 from streamdither.picture.convert import convert, shrink
 from streamdither.picture.light import darkest_first

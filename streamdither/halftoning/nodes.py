@@ -14,8 +14,8 @@ from streamdither.halftoning.diffusion.matrices import MATRICES
 from streamdither.halftoning.grids import grid_as_text
 from streamdither.halftoning.ordered.masks import MASK_METHODS, SCREEN_ANGLE, SCREEN_SIZE
 from streamdither.halftoning.palettes.reading import FILE_FORMS, PALETTES, palette_as_text
-from streamdither.halftoning.palettes.swatch import MAX_COLOURS
 from streamdither.halftoning.settings import HalftoneSettings
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.colour import LUMINANCES
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdither.frame import Format, Frame, Plane
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.colour import cube_palette, greys
 from streamdither.scanline.jit import kernel
 
-MOST_COLOURS = 256
 SLOT_BITS = 12  # sixteen slots a colour, so that the first probe nearly always hits
 GOLDEN_RATIO = 0x9E3779B1  # Knuth's multiplicative hash
 EMPTY = -1
@@ -22,7 +22,7 @@ def palette_of_dots(frame: Frame) -> Plane | None:
     count = frame.halftoning.levels
     if frame.format is Format.GREY:
         return np.stack([greys(count).astype(np.uint8)] * 3, axis=1)
-    return cube_palette(count) if count**3 <= MOST_COLOURS else None
+    return cube_palette(count) if count**3 <= MAX_COLOURS else None
 
 
 def indexed(frame: Frame, known: Plane | None = None) -> Frame | None:
@@ -35,7 +35,7 @@ def indexed(frame: Frame, known: Plane | None = None) -> Frame | None:
         return frame
     if known is None:
         known = palette_of_dots(frame)
-    palette, count = np.zeros((MOST_COLOURS, 3), np.uint8), 0
+    palette, count = np.zeros((MAX_COLOURS, 3), np.uint8), 0
     if known is not None:
         count = len(known)
         palette[:count] = known
@@ -43,7 +43,7 @@ def indexed(frame: Frame, known: Plane | None = None) -> Frame | None:
     slots = np.full((1 << SLOT_BITS, 2), EMPTY, np.int32)
     pixels = frame.planes[0].reshape(indices.size, -1)
     count = _index(pixels, palette, count, slots, indices.reshape(-1))
-    if count > MOST_COLOURS:
+    if count > MAX_COLOURS:
         return None
     return replace(frame, planes=(indices,), format=Format.INDEXED, palette=palette[:count])
 
@@ -76,7 +76,7 @@ def _index(
         colour = np.int64(_colour_at(pixels, at))
         slot = _slot_of(int(colour), slots)
         if slots[slot, 0] == EMPTY:
-            if count == MOST_COLOURS:
+            if count == MAX_COLOURS:
                 return count + 1
             slots[slot, 0], slots[slot, 1] = colour, count
             for channel in range(3):

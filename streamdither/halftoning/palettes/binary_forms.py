@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 
 from streamdither.errors import StreamditherError
-from streamdither.halftoning.palettes.swatch import MAX_COLOURS
+from streamdither.limits import MAX_COLOURS
 
 LONGEST_FILE = 2**20
 RIFF_HEADER_BYTES = 24

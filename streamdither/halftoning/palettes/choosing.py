@@ -14,8 +14,9 @@ from streamdither.halftoning.palettes.clustering import (
 )
 from streamdither.halftoning.palettes.gamut import nearest_colours, nearest_mixes
 from streamdither.halftoning.palettes.reading import distinct_colours
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.light import Floats, darkest_first
-from streamdither.picture.palette import MOST_COLOURS, indexed
+from streamdither.picture.palette import indexed
 
 REFINEMENTS = 6
 WIDENINGS = 6
@@ -40,7 +41,7 @@ def choose_palette(frames: Iterable[Frame], count: int, fill: bool = False) -> P
         if exact is not None and pixels.size:
             few = indexed(Frame((pixels[None],), Format.RGB), exact)
             exact = few.palette if few else None
-    room = min(count, MOST_COLOURS - fill)
+    room = min(count, MAX_COLOURS - fill)
     if exact is None or len(exact) > count:
         exact = distinct_colours(np.rint(_clustered(census, room)).astype(np.uint8))
     return _filled(exact[darkest_first(exact)], room if fill else 2)

@@ -6,8 +6,7 @@ import numpy as np
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Plane
-
-MAX_COLOURS = 256
+from streamdither.limits import MAX_COLOURS
 
 
 class Swatch(NamedTuple):

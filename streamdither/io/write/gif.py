@@ -22,9 +22,10 @@ from streamdither.io.write.gif_blocks import (
 )
 from streamdither.io.write.pacing import GIF_CLOCK, paced
 from streamdither.io.write.writer import Writer
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.background import HALF_OPAQUE
 from streamdither.picture.convert import convert
-from streamdither.picture.palette import MOST_COLOURS, indexed
+from streamdither.picture.palette import indexed
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ class GifWriter(Writer):
         self, frame: Frame, known: Plane | None, needs_transparent: bool
     ) -> tuple[Plane, Plane]:
         """Indices and a palette: exact if they can be, and the same palette if it will do."""
-        room = MOST_COLOURS - needs_transparent
+        room = MAX_COLOURS - needs_transparent
         if frame.format is Format.YUV420:
             frame = convert(frame, Format.RGB)
         dots = indexed(frame, known)
@@ -114,14 +115,14 @@ def _image(picture: _GifPicture, canvas: _GifPicture | None, *, clear: bool) -> 
     # Clearing reaches only as far as the image does, so an image to be cleared is whole.
     box = changed_box(picture.indices, None if canvas is None or clear else canvas.indices)
     drawn, palette = picture.indices[box], picture.palette
-    transparent = len(palette) if len(palette) < MOST_COLOURS else None
+    transparent = len(palette) if len(palette) < MAX_COLOURS else None
     if canvas is not None:
         unchanged = drawn == canvas.indices[box]
         if transparent is not None:
             data = exact_data(drawn, palette, unchanged, transparent)
             return GifImage(box, palette, data, transparent, clear)
         # In a full palette, any index that no change needs can stand for "unchanged".
-        uses = np.bincount(drawn[~unchanged], minlength=MOST_COLOURS)
+        uses = np.bincount(drawn[~unchanged], minlength=MAX_COLOURS)
         if not uses[spare := int(uses.argmin())]:
             return GifImage(
                 box, palette, exact_data(drawn, palette, unchanged, spare), spare, clear

@@ -9,9 +9,10 @@ from PIL import Image
 from streamdither.arrays import array_of
 from streamdither.frame import Clip, Format, Frame, Plane
 from streamdither.io.write.encodings import JPEG_QUALITY
+from streamdither.limits import MAX_COLOURS
 from streamdither.picture.colour import FULL_RANGE
 from streamdither.picture.convert import convert
-from streamdither.picture.palette import MOST_COLOURS, indexed
+from streamdither.picture.palette import indexed
 
 BLACK_AND_WHITE = {(0, 0, 0), (255, 255, 255)}
 MOST_PACKED_COLOURS = 16  # with more, a pixel takes a whole byte
@@ -54,7 +55,7 @@ def _translucent(indices: Plane, palette: Plane, alpha: Plane) -> Image.Image | 
     """An entry for each pair of colour and opacity in use, if a palette has room for them."""
     pairs = indices * np.uint16(256) + alpha
     in_use = np.bincount(pairs.ravel()) > 0
-    if in_use.sum() > MOST_COLOURS:
+    if in_use.sum() > MAX_COLOURS:
         return None
     colours, opacities = np.divmod(np.flatnonzero(in_use), 256)
     entries = (np.cumsum(in_use) - 1).astype(np.uint8)
