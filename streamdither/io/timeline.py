@@ -16,6 +16,7 @@ RATE_TOLERANCE = 0.02
 LONGEST_GAP = 10  # seconds; in a broadcast, a longer one is a splice and not a pause
 MILLISECOND = Fraction(1, 1000)  # the tick of the coarsest container that we write
 TOO_SHORT_A_DELAY, STAND_IN_DELAY = Fraction(1, 100), Fraction(1, 10)
+LARGEST_DELAY_TERM = 0xFFFF  # APNG stores a delay as a ratio of two such numbers
 SHORTEST_REMNANT = Fraction(1, 50)  # of a picture that a cut falls in; less would only flash
 
 

@@ -27,13 +27,12 @@ from streamdither.io.read.image_files import (
 )
 from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.settings import ReadSettings
-from streamdither.io.timeline import TimedPicture, delay_in_browsers
+from streamdither.io.timeline import LARGEST_DELAY_TERM, TimedPicture, delay_in_browsers
 from streamdither.limits import check_frame_size
 from streamdither.picture.aspect import NEARLY_SQUARE
 
 GREY_MODES = ("1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L")
 ORIENTATION_TAG = 0x0112
-LARGEST_DELAY_TERM = 0xFFFF  # APNG stores a ratio, which Pillow gives as a float
 PROBED_FRAMES = 8  # for an animation's nominal rate
 TRANSPOSING_ORIENTATIONS = (5, 6, 7, 8)
 RESOLUTION_TAG = 0x011A
@@ -228,6 +227,7 @@ def _with_dpi(clip: Clip, dpi: Dpi | None) -> Clip:
 def _delay(image: Image.Image) -> Fraction:
     if "duration" not in image.info:
         return 1 / DEFAULT_RATE
+    # APNG stores a ratio, which Pillow gives as a float.
     delay = (Fraction(image.info["duration"]) / 1000).limit_denominator(LARGEST_DELAY_TERM)
     return delay_in_browsers(delay)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from streamdither.frame import Frame
+from streamdither.io.timeline import LARGEST_DELAY_TERM
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ class Clock:
 
 
 GIF_CLOCK = Clock("GIF", Fraction(2, 100), Fraction(2**16 - 1, 100), Fraction(1, 100))
-APNG_CLOCK = Clock("APNG", Fraction(11, 1000), Fraction(2**16 - 1))
+APNG_CLOCK = Clock("APNG", Fraction(11, 1000), Fraction(LARGEST_DELAY_TERM))
 WEBP_CLOCK = Clock("WebP", Fraction(11, 1000), Fraction(2**24 - 1, 1000), Fraction(1, 1000))
 
 

@@ -15,6 +15,7 @@ from PIL import Image
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame, Plane
+from streamdither.io.timeline import LARGEST_DELAY_TERM
 from streamdither.io.write.changes import changed_box
 from streamdither.io.write.pacing import APNG_CLOCK, paced
 from streamdither.io.write.pillow import (
@@ -31,7 +32,6 @@ from streamdither.picture.palette import indexed, palette_of_dots
 log = logging.getLogger(__name__)
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-LARGEST_DELAY_TERM = 0xFFFF
 KEEP_CANVAS, REPLACE_PIXELS, FOREVER = 0, 0, 0
 COMPRESSION = 4  # of zlib's 9; dots gain next to nothing from the slower ones
 
