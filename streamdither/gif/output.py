@@ -10,9 +10,9 @@ from pathlib import Path
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
 from streamdither.gif.encoder import QUALITY_TO_DOUBLE_SIZE
+from streamdither.gif.passes import EncodingPass
 from streamdither.gif.retiming import at_rate, bounced, is_sequence
 from streamdither.gif.steering import Steering
-from streamdither.gif.writing import GifWriting
 from streamdither.io.formats import FileFormat
 from streamdither.io.size_limit import (
     WORST_QUALITY,
@@ -49,7 +49,7 @@ class WebOutput:
 
     def write(self, frames: Iterator[Frame]) -> None:
         if self._is_gif and self.limit and (seconds := self._seconds_to_steer_by()):
-            self._steer(paced(frames, GIF_CLOCK), self.limit, seconds)
+            self._steer(self._paced(frames), self.limit, seconds)
         elif self.limit or self.bounce:
             with closing(FrameSpool(self.file.parent)) as spool:
                 for frame in self._paced(frames):
@@ -84,7 +84,7 @@ class WebOutput:
     def _pass(self, path: Path, frames: Iterable[Frame], quality: float) -> None:
         self.passes += 1
         if self._is_gif:
-            GifWriting(path, self.colours, self.clip.plays or 0).at_quality(frames, quality)
+            EncodingPass(path, self.colours, self.clip.plays or 0).at_quality(frames, quality)
         else:
             from streamdither.io.write.webp import WebpWriter
 
@@ -100,7 +100,7 @@ class WebOutput:
     def _steer(self, frames: Iterator[Frame], limit: int, seconds: Fraction) -> None:
         self.passes, steering = 1, Steering(limit, seconds, self.quality, self.best)
         try:
-            GifWriting(self.file, self.colours, self.clip.plays or 0).steered(frames, steering)
+            EncodingPass(self.file, self.colours, self.clip.plays or 0).steered(frames, steering)
         except TooLargeError as error:
             smaller = self._flags_for(limit / (error.size * seconds * self.clip.rate))
             raise StreamditherError(f"for one frame {error}; try {smaller}") from None

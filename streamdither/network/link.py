@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 MOST_FRAME_BYTES = 2**25
 FRAMES_TO_TRUST_MARKER = 3
-LONGEST_STEP_BACK = 60  # seconds; timestamps are in the order of showing, not of sending
+LONGEST_REORDERING = 60  # seconds; timestamps are in the order of showing, not of sending
 
 
 class RtpSender:
@@ -55,7 +55,7 @@ class FrameGrouper:
 
     def __init__(self, *, follows_stalls: bool = False) -> None:
         self._depacketiser = rtp.Depacketiser()
-        self._clock = LinkClock(LONGEST_STEP_BACK, follows_stalls=follows_stalls)
+        self._clock = LinkClock(LONGEST_REORDERING, follows_stalls=follows_stalls)
         self._frame: ArrivedFrame | None = None
         self._is_open = self._was_marked = self._marker_misleads = False
         self._timestamp = self._ticks = self._well_marked = 0

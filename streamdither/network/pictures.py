@@ -17,7 +17,7 @@ from streamdither.io.read.coded import clip_of
 from streamdither.network.diagnosis import PATIENCE_WITH_RIGHT_KIND, Diagnosis
 from streamdither.network.receiving import ArrivedFrame
 
-FASTEST_RATE = 240  # a stream that claims more is stating its clock, not its frame rate
+FASTEST_LINK_RATE = 240  # a stream that claims more is stating its clock, not its frame rate
 FRAMES_TO_FIND_RATE = 5
 GRACE = 0.15  # seconds that a frame may be late before the link counts as silent
 UNREADABLE = "the stream's H.264 parameter sets cannot be read; check the sender, and its .sdp file"
@@ -30,7 +30,7 @@ class LinkPictures:
         frames = filter(None, arrivals)
         first, sequence = _first_described(frames, diagnosis)
         head, rate = [first], sequence.rate
-        if rate is None or not 1 <= rate <= FASTEST_RATE:
+        if rate is None or not 1 <= rate <= FASTEST_LINK_RATE:
             head += islice(frames, FRAMES_TO_FIND_RATE - 1)
             paired = pair_fields(Packets(tuple(each.units), time=each.time) for each in head)
             rate = _likely_rate([each.time for each in paired])
@@ -107,4 +107,6 @@ def _likely_rate(times: list[Fraction]) -> Fraction:
     steps = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
     if not steps:
         return DEFAULT_RATE
-    return min((1 / min(steps)).limit_denominator(1001), Fraction(FASTEST_RATE)) or DEFAULT_RATE
+    return (
+        min((1 / min(steps)).limit_denominator(1001), Fraction(FASTEST_LINK_RATE)) or DEFAULT_RATE
+    )

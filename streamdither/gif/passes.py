@@ -14,7 +14,7 @@ from streamdither.io.write.gif_blocks import TRAILER, GifImage, blocks, header
 
 
 @dataclass(frozen=True)
-class GifWriting:
+class EncodingPass:
     """The frames that it is given must be paced for GIF."""
 
     path: Path
