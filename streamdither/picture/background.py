@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdither.frame import Box, Format, Frame, Plane, Rgb
 from streamdither.picture.aspect import is_stretched, largest_box
-from streamdither.picture.convert import convert, resize
+from streamdither.picture.convert import convert, resize, unindexed
 from streamdither.picture.geometry import paste
 from streamdither.picture.palette import palette_of_dots
 
@@ -55,8 +55,8 @@ def letterbox(frame: Frame, width: int, height: int) -> Frame:
     if not is_stretched(shape, width, height):
         return resize(frame, width, height)
     box = largest_box(shape, width, height, step=2)  # which keeps the chroma under its luma
-    frame = convert(frame, Format.RGB) if frame.palette is not None else frame
-    return between_bars(resize(frame, box.width, box.height), box, (width, height), BLACK, 0)
+    fitted = resize(unindexed(frame), box.width, box.height)
+    return between_bars(fitted, box, (width, height), BLACK, 0)
 
 
 def between_bars(frame: Frame, box: Box, size: tuple[int, int], colour: Rgb, alpha: int) -> Frame:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from streamdither.frame import Colour
 
 NEUTRAL = 128  # the chroma of grey
+LIMITED_BLACK, LIMITED_WHITE = 16, 235  # luma in the limited range
 FULL_RANGE = Colour("bt601", full_range=True)  # as in JPEG
 
 LUMA_WEIGHTS = {
@@ -27,7 +28,7 @@ def usual_colour(width: int, height: int) -> Colour:
 
 def luma_range(colour: Colour) -> tuple[int, int]:
     """The sample that is black, and the number of steps from there to white."""
-    return (0, 255) if colour.full_range else (16, 219)
+    return (0, 255) if colour.full_range else (LIMITED_BLACK, LIMITED_WHITE - LIMITED_BLACK)
 
 
 def greys(levels: int) -> NDArray[np.int64]:

@@ -15,6 +15,7 @@ from streamdither.picture.colour import (
     yuv_from_yuv,
 )
 from streamdither.picture.palette import indexed
+from streamdither.picture.planes import cells
 from streamdither.picture.samples import box_mean, look_up, remix, rescale, rgb_of_yuv420, weigh
 
 SCALERS_KEPT = 16  # setting one up costs more than scaling a frame
@@ -51,7 +52,7 @@ def resize(frame: Frame, width: int, height: int) -> Frame:
     """Resample smoothly to any size. An indexed frame becomes RGB."""
     if (width, height) == (frame.width, frame.height):
         return frame
-    frame = _premultiplied(_unindexed(frame))
+    frame = _premultiplied(unindexed(frame))
     sizes = [(width, height), *2 * [(-(-width // 2), -(-height // 2))]]
     planes = tuple(_resample(plane, *sizes[index]) for index, plane in enumerate(frame.planes))
     alpha = None if frame.alpha is None else _resample(frame.alpha, width, height)
@@ -62,10 +63,21 @@ def shrink(frame: Frame, factor: int) -> Frame:
     """The exact mean of each square of `factor` pixels a side. Sizes round up."""
     if factor == 1:
         return frame
-    frame = _premultiplied(_unindexed(frame))
+    frame = _premultiplied(unindexed(frame))
     planes = tuple(box_mean(plane, factor) for plane in frame.planes)
     alpha = None if frame.alpha is None else box_mean(frame.alpha, factor)
     return _unpremultiplied(_resampled(frame, planes, alpha))
+
+
+def unindexed(frame: Frame) -> Frame:
+    """An indexed frame as RGB, and any other as it is."""
+    return convert(frame, Format.RGB) if frame.format is Format.INDEXED else frame
+
+
+def yuv420_of_grey(grey: Plane, black: float, span: float) -> tuple[Plane, ...]:
+    """Planes whose luma runs from `black` to `black + span`."""
+    neutral = np.full(cells(grey.shape, 2), NEUTRAL, np.uint8)
+    return rescale(grey, span / 255, black), neutral, neutral
 
 
 def _grey(frame: Frame, colour: Colour) -> Plane:
@@ -90,10 +102,8 @@ def _rgb(frame: Frame) -> Plane:
 
 
 def _yuv420(frame: Frame, colour: Colour) -> tuple[Plane, ...]:
-    black, span = luma_range(colour)
     if frame.format is Format.GREY:
-        neutral = np.full((-(-frame.height // 2), -(-frame.width // 2)), NEUTRAL, np.uint8)
-        return rescale(frame.planes[0], span / 255, black), neutral, neutral
+        return yuv420_of_grey(frame.planes[0], *luma_range(colour))
     if frame.format is Format.YUV420:
         (luma, blue, red), change = frame.planes, yuv_from_yuv(colour, frame.colour)
         return (
@@ -104,10 +114,6 @@ def _yuv420(frame: Frame, colour: Colour) -> tuple[Plane, ...]:
     rgb, matrix = _rgb(frame), yuv_from_rgb(colour)
     halved = box_mean(rgb, 2)
     return weigh(rgb, matrix[0]), weigh(halved, matrix[1]), weigh(halved, matrix[2])
-
-
-def _unindexed(frame: Frame) -> Frame:
-    return convert(frame, Format.RGB) if frame.format is Format.INDEXED else frame
 
 
 def _resampled(frame: Frame, planes: tuple[Plane, ...], alpha: Plane | None) -> Frame:

@@ -20,8 +20,7 @@ from streamdither.io.read.reader import ClipReader
 from streamdither.io.read.settings import ReadSettings
 from streamdither.io.timeline import TimedPicture
 from streamdither.limits import check_frame_size
-
-LIMITED_BLACK = 16
+from streamdither.picture.colour import LIMITED_BLACK
 
 
 class RawReader(ClipReader[int]):

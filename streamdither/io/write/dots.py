@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from streamdither.frame import Format, Frame, Plane
-from streamdither.picture.colour import FULL_RANGE, NEUTRAL, yuv_from_rgb
+from streamdither.picture.colour import FULL_RANGE, LIMITED_BLACK, LIMITED_WHITE, yuv_from_rgb
+from streamdither.picture.convert import yuv420_of_grey
 from streamdither.picture.palette import palette_of_dots
-from streamdither.picture.samples import rescale
 
 # At the first, no pixel of black and white dots strays more than about 0.3 of the way over.
 COARSEST_QUANTISER, FINEST_QUANTISER = 38, 22
 QUANTISERS_A_DOUBLING = 6  # of the step
 MOST_OVERSHOOT = 8  # levels of luma
-VIDEO_BLACK, VIDEO_WHITE = 16, 235
 TRANSFORM_BLOCK = 4
 
 # Adaptive quantisation and deblocking take dots for noise, and B-frames make them pulse.
@@ -45,16 +44,15 @@ def is_black_and_white(frame: Frame) -> bool:
     return frame.format is Format.GREY and bool(frame.halftoning and frame.halftoning.levels == 2)
 
 
-def overshooting_planes(frame: Frame, quantiser: int) -> list[Plane]:
+def overshooting_planes(frame: Frame, quantiser: int) -> tuple[Plane, ...]:
     """Black and white dots in 4:2:0, a little beyond video's range.
 
     A player cuts off the noise that goes outwards and shows what goes inwards, which greys the
     picture. From further out, most of that is cut off too.
     """
     step = 2 ** (min(quantiser - COARSEST_QUANTISER, 0) / QUANTISERS_A_DOUBLING)
-    black, white = VIDEO_BLACK - MOST_OVERSHOOT * step, VIDEO_WHITE + MOST_OVERSHOOT * step
-    neutral = np.full((-(-frame.height // 2), -(-frame.width // 2)), NEUTRAL, np.uint8)
-    return [rescale(frame.planes[0], (white - black) / 255, black), neutral, neutral]
+    black, white = LIMITED_BLACK - MOST_OVERSHOOT * step, LIMITED_WHITE + MOST_OVERSHOOT * step
+    return yuv420_of_grey(frame.planes[0], black, white - black)
 
 
 def _smallest_gap(frame: Frame) -> float:

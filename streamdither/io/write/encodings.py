@@ -60,6 +60,14 @@ def matroska_keeps_aspect(clip: Clip) -> bool:
     return clip.format is Format.YUV420 and not clip.has_alpha and not _is_odd(clip)
 
 
+def bgra_of(frame: Frame) -> Plane:
+    """Blue, green, red and alpha: the packed colour that FFV1 and libwebp take."""
+    pixels = np.empty((frame.height, frame.width, 4), np.uint8)
+    pixels[..., 2::-1] = convert(frame, Format.RGB).planes[0]
+    pixels[..., 3] = 255 if frame.alpha is None else frame.alpha
+    return pixels
+
+
 def _ffv1(first: Frame) -> Encoding:
     has_alpha = first.alpha is not None
     # Version 3 codes slices in parallel, but a tiny picture or an odd one may not divide so.
@@ -70,11 +78,7 @@ def _ffv1(first: Frame) -> Encoding:
         return Encoding("ffv1", pixels, _yuv(first.colour, has_alpha), options, first.colour)
     if first.format is Format.GREY:
         return Encoding("ffv1", "ya8" if has_alpha else "gray", lambda f: [array_of(f)], options)
-    return Encoding("ffv1", "bgra" if has_alpha else "bgr0", _bgra, options)
-
-
-def _bgra(frame: Frame) -> list[Plane]:
-    return [np.dstack((convert(frame, Format.RGB).planes[0][..., ::-1], _alpha(frame)))]
+    return Encoding("ffv1", "bgra" if has_alpha else "bgr0", lambda f: [bgra_of(f)], options)
 
 
 def _h264(first: Frame, quality: int | None) -> Encoding:

@@ -10,17 +10,16 @@ from itertools import chain
 from typing import Any, BinaryIO
 
 import av
-import numpy as np
 
 from streamdither.errors import StreamditherError
-from streamdither.frame import Format, Frame, Plane
+from streamdither.frame import Frame, Plane
 from streamdither.io.ffmpeg import video_frame
 from streamdither.io.read.endings import CHUNK_HEADER, RIFF_HEADER
 from streamdither.io.write.changes import changed_box
+from streamdither.io.write.encodings import bgra_of
 from streamdither.io.write.pacing import WEBP_CLOCK, paced
 from streamdither.io.write.pillow import plain_image
 from streamdither.io.write.writer import Writer
-from streamdither.picture.convert import convert
 
 LARGEST_FILE, MOST_PLAYS = 2**32 - 2, 2**16 - 1
 IS_ANIMATED, HAS_ALPHA = 0x02, 0x10
@@ -51,7 +50,7 @@ class WebpWriter(Writer):
     def _write_frames(self, file: BinaryIO, frames: Iterator[Frame]) -> None:
         before = None
         for frame in frames:
-            pixels = _bgra(frame)
+            pixels = bgra_of(frame)
             rows, columns = changed_box(pixels, before)
             top, left = rows.start // 2, columns.start // 2  # WebP counts these in pairs
             part = pixels[2 * top : rows.stop, 2 * left : columns.stop]
@@ -61,13 +60,6 @@ class WebpWriter(Writer):
             if file.tell() > LARGEST_FILE:
                 raise StreamditherError("WebP holds 4 GB at most; give a quality, or write video")
             before = pixels
-
-
-def _bgra(frame: Frame) -> Plane:
-    pixels = np.empty((frame.height, frame.width, 4), np.uint8)
-    pixels[..., 2::-1] = convert(frame, Format.RGB).planes[0]
-    pixels[..., 3] = 255 if frame.alpha is None else frame.alpha
-    return pixels
 
 
 def _encoded(bgra: Plane, quality: int | None) -> bytes:
