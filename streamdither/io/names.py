@@ -45,8 +45,10 @@ def is_image(path: Path) -> bool:
         return False
     with suppress(OSError), path.open("rb") as file:  # whoever reads it will say what is wrong
         head = file.read(12)
-        if IMAGE_HEAD.match(head) or VIDEO_HEAD.match(head):
-            return not VIDEO_HEAD.match(head)
+        if VIDEO_HEAD.match(head):
+            return False
+        if IMAGE_HEAD.match(head):
+            return True
     return format_of(path).image == "pillow"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.files import PendingFile
 from streamdither.frame import Clip, Packets
 from streamdither.graph import options
@@ -66,7 +66,6 @@ class PacketSink(Node):
         self._pending = PendingFile(Path(self.path), force=self.force, source=source)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
-        from streamdither.errors import explaining
         from streamdither.io.write.packets import write_packets
 
         assert self._pending

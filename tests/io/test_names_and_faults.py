@@ -107,6 +107,11 @@ def test_numbered_files_appear_together_or_not_at_all(read, write, caplog):
     assert "f002.pbm and any after it" in caplog.text
 
 
+def test_numbered_y4m_files_each_hold_one_frame(media, transcode):
+    transcode(media / "bunny.mp4", "f%03d.y4m", duration=0.08)
+    assert [Path(name).read_bytes().count(b"FRAME\n") for name in listing()] == [1, 1]
+
+
 @pytest.mark.parametrize("name", ["a.mkv", "a.png", "a%d.png"])
 def test_the_input_is_never_the_output(write, transcode, name):
     write(name, greys(1))

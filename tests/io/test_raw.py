@@ -188,11 +188,3 @@ def test_chunks_give_the_frames_of_one_run(here):
     dispatch(["dither", "a_32x16_50.yuv", "joined.y4m", *words, "--jobs", "2"])
     assert len(here.tasks) == 2
     assert Path("joined.y4m").read_bytes() == Path("whole.y4m").read_bytes()
-
-
-def test_numbered_y4m_files_each_hold_one_frame(media, tmp_path):
-    graph = Graph()
-    graph.add("source", path=media / "bunny.mp4", duration=0.08)
-    graph.add("sink", path=tmp_path / "f%03d.y4m")
-    graph.run()
-    assert [path.read_bytes().count(b"FRAME\n") for path in sorted(tmp_path.glob("f*"))] == [1, 1]

@@ -195,13 +195,13 @@ def _is_animated(image: Image.Image) -> bool:
 
 
 def _is_plain_jpeg(image: Image.Image) -> bool:
-    upright = image.getexif().get(ORIENTATION_TAG, 1) == 1 if image.format == "JPEG" else False
+    upright = image.format == "JPEG" and image.getexif().get(ORIENTATION_TAG, 1) == 1
     return upright and image.mode == "RGB" and "icc_profile" not in image.info
 
 
 def _dpi_of(image: Image.Image) -> Dpi | None:
     """Of the upright picture. It is asked before loading, which makes a TIFF forget its turn."""
-    with suppress(*PILLOW_FAULTS, KeyError, TypeError, ZeroDivisionError):
+    with suppress(*PILLOW_FAULTS, ZeroDivisionError):
         across, down = map(float, image.info["dpi"])
         exif = image.getexif()
         # For a JPEG that states none, Pillow makes up 72.

@@ -15,10 +15,7 @@ from av.video.stream import VideoStream
 
 from streamdither.cores import usable_cores
 from streamdither.errors import StreamditherError
-from streamdither.io.ffmpeg import (
-    fraction,
-    main_video_stream,
-)
+from streamdither.io.ffmpeg import fraction, main_video_stream
 from streamdither.limits import check_frame_size
 
 Packet = Any  # av.Packet, whose type parameter differs between releases
