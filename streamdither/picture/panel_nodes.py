@@ -42,6 +42,7 @@ class Panels(Node):
             fragile=None,
             marked=False,
             sample=None,
+            within_bars=None,
         )
 
     def _input_to_show_alone(self, labels: list[str]) -> int | None:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from streamdither import Clip, Format, Frame, StreamditherError
-from streamdither.frame import Colour
+from streamdither.frame import Box, Colour
+from streamdither.picture.nodes import Adjust
 from streamdither.picture.panel_nodes import Panels
 
 FULL = Colour(full_range=True)
@@ -29,6 +30,13 @@ def test_four_pictures_make_a_grid_and_a_shrunk_one_is_enlarged_by_whole_pixels(
     np.testing.assert_array_equal(luma[label : label + 50, 90:], enlarged[:50, :90])
     np.testing.assert_array_equal(luma[-50:, :90], frames[2].planes[0])
     assert (luma[:label, :90] != luma[:label, 90:]).any()
+
+
+def test_the_bars_of_one_panel_do_not_limit_an_adjustment_of_the_grid():
+    barred = Clip(40, 20, Format.GREY, colour=FULL, within_bars=Box(10, 0, 20, 20))
+    panels, adjust = Panels(), Adjust(brightness=1)
+    adjust.open(panels.open(barred, barred))
+    assert (adjust.process(panels.process(grey(40, 20), grey(40, 20))).planes[0] == 255).all()
 
 
 def test_a_view_passes_one_input_on_untouched():
