@@ -107,6 +107,5 @@ def _likely_rate(times: list[Fraction]) -> Fraction:
     steps = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
     if not steps:
         return DEFAULT_RATE
-    return (
-        min((1 / min(steps)).limit_denominator(1001), Fraction(FASTEST_LINK_RATE)) or DEFAULT_RATE
-    )
+    rate = (1 / min(steps)).limit_denominator(1001)
+    return min(rate, Fraction(FASTEST_LINK_RATE)) or DEFAULT_RATE
