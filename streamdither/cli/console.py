@@ -3,13 +3,14 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+    from streamdither.graph.graph import Graph
     from streamdither.graph.runner import Progress, Result
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,14 @@ FIGURES = {
     "uiqi": ("UIQI", "{:.4f}"),
     "ms_ssim": ("MS-SSIM", "{:.4f}"),
     "vmaf": ("VMAF", "{:.2f}"),
+}
+LOST_THINGS = {  # by a link's `unit`
+    "block": "blocks",
+    "row": "rows of blocks",
+    "checkerboard": "slices",
+    "frame": "frames",
+    "packet": "packets",
+    "bit": "bits",
 }
 
 
@@ -127,15 +136,33 @@ def quality_line(report: dict[str, Any], frames: int) -> str:
     return f"{means}  (5th percentile {tails}; frozen {report['frozen']:.2f} s)"
 
 
-def show_result(result: "Result") -> None:
-    """The loss that was drawn and the quality that was measured, by whichever nodes know."""
-    for name, report in result.reports.items():
-        if "units_lost" in report:
-            drawn = "lost {units_lost} of {units_sent} units ({loss:.1%})".format(**report)
-            log.info("%s: %s", name, drawn)
-    for name, report in result.reports.items():
-        if line := quality_line(report, result.frames):
-            log.info("%-9s %s", f"{name}:", line)
+def show_result(result: "Result", graph: "Graph", titles: Mapping[str, str] | None = None) -> None:
+    """The loss that was drawn and the quality that was measured, by whichever nodes know.
+
+    A node goes by its name, unless `titles` has a better one.
+    """
+    reports = result.reports.items()
+    losses = {name: _loss_line(report, _unit_of(graph, name)) for name, report in reports}
+    qualities = {name: quality_line(report, result.frames) for name, report in reports}
+    for lines in (losses, qualities):
+        rows = [((titles or {}).get(name, name), line) for name, line in lines.items() if line]
+        width = max((len(title) for title, _ in rows), default=0) + 1
+        for title, line in rows:
+            log.info("%s %s", f"{title}:".ljust(width), line)
+
+
+def _loss_line(report: dict[str, Any], unit: str) -> str:
+    if "units_lost" not in report:
+        return ""
+    things = LOST_THINGS.get(unit, "units")
+    return f"lost {report['units_lost']} of {report['units_sent']} {things} ({report['loss']:.1%})"
+
+
+def _unit_of(graph: "Graph", name: str) -> str:
+    node = graph.nodes.get(name)
+    if node is None or "unit" not in node.type.options():
+        return ""
+    return str(node.settings.get("unit") or node.type.option("unit").default)
 
 
 def show_stats(result: "Result") -> None:

@@ -22,4 +22,4 @@ def add_arguments(parser: argparse.ArgumentParser, _command: str) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     graph = Graph.load(arguments.pipeline)
     attach(graph, arguments.input, arguments.output, arguments)
-    console.show_result(run_job(graph, arguments, "run"))
+    console.show_result(run_job(graph, arguments, "run"), graph)

@@ -23,6 +23,13 @@ log = logging.getLogger(__name__)
 BATCH_COMMANDS = ("dither", "undither")
 SENDING_COMMANDS = ("simulate", "protect")
 LINK_COMMANDS = ("protect", "damage", "repair")
+# With the stream carrier, `simulate` sends two streams, and its nodes' names do not tell which.
+TWO_STREAMS = {
+    "plain-channel": "plain H.264 at the same rate",
+    "channel": "protected H.264",
+    "damaged": "plain H.264, damaged",
+    "repaired": "protected H.264, repaired",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -73,7 +80,8 @@ def execute(arguments: argparse.Namespace) -> int:
         attach(graph, source, sink, arguments)
         if arguments.command == "damage" and graph.node("source").type is Source:
             warn_if_the_copy_would_be_lost(source, sink)
-        console.show_result(run_job(graph, arguments, Path(sink).name, run))
+        result = run_job(graph, arguments, Path(sink).name, run)
+        console.show_result(result, graph, TWO_STREAMS if "plain-channel" in graph.nodes else None)
 
     if arguments.command in BATCH_COMMANDS and is_batch(arguments.inputs, arguments.output):
         if arguments.report:

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -40,8 +41,20 @@ def test_the_main_job_repairs_the_sample(tmp_path, media, command):
     assert figures["repaired"]["psnr"] > figures["damaged"]["psnr"] + 12
     assert figures["channel"]["loss"] == pytest.approx(0.1, abs=0.01)
     assert f"PSNR {figures['repaired']['psnr']:.2f} dB" in done.stderr
+    assert "lost {units_lost} of {units_sent} blocks".format(**figures["channel"]) in done.stderr
     assert "15 frames in" in done.stderr
     assert done.stdout == ""
+
+
+def test_the_summary_tells_the_two_streams_apart(tmp_path, glimpse, command):
+    words = "out.y4m", "--carrier", "stream", "--loss", "30%", "--report", "r.json"
+    done = command("simulate", glimpse, *words, cwd=tmp_path)
+    figures = json.loads((tmp_path / "r.json").read_text())["nodes"]
+    said, lost = re.sub(" +", " ", done.stderr), "lost {units_lost} of {units_sent} packets".format
+    assert f"plain H.264 at the same rate: {lost(**figures['plain-channel'])}" in said
+    assert f"protected H.264: {lost(**figures['channel'])}" in said
+    assert f"plain H.264, damaged: PSNR {figures['damaged']['psnr']:.2f} dB" in said
+    assert f"protected H.264, repaired: PSNR {figures['repaired']['psnr']:.2f} dB" in said
 
 
 def test_several_inputs_go_into_a_folder_and_a_bad_one_stops_no_other(tmp_path, media, command):

@@ -98,7 +98,7 @@ def test_the_receiver_repairs_what_a_relay_loses(clip, protected, start, tmp_pat
     send(protected, relay.url())
     relay.finish()
     receiver.finish()
-    assert 5 < float(relay.says(r"lost \d+ of \d+ units \(([\d.]+)%")[1]) < 15
+    assert 5 < float(relay.says(r"lost \d+ of \d+ packets \(([\d.]+)%")[1]) < 15
 
     def quality(path):
         return np.mean(list(map(psnr, lumas(clip), lumas(path))))
