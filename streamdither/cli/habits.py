@@ -41,6 +41,7 @@ def parsed_with_habits(parser: argparse.ArgumentParser, words: Sequence[str]) ->
         parser.error(advice)
     rest, inputs, outputs = _in_our_words(words)
     names = [str(action.metavar) for action in parser._get_positional_actions()]
+    is_piped_out = "-" in rest  # which is not the stream that `-i -` names
     if inputs:
         if INPUT_NAMES.isdisjoint(names):
             parser.error("-i does not apply, since this command reads no video")
@@ -52,7 +53,8 @@ def parsed_with_habits(parser: argparse.ArgumentParser, words: Sequence[str]) ->
         parser.error("-o was given twice, but there is one output")
     if not outputs:
         arguments = parser.parse_intermixed_args(rest)
-        if getattr(arguments, "output", None) in inputs:
+        output = getattr(arguments, "output", None)
+        if output in inputs and not (output == "-" and is_piped_out):
             parser.error("OUT is missing, or is also an input")
         return arguments
     if "--out" in flags:

@@ -53,6 +53,7 @@ def test_other_spellings_mean_the_same(line, media, tmp_path, monkeypatch):
         ("compare a.png -i b.png", "both A and B"),
         ("compare a.png -o b.png", "-o does not apply"),
         ("preview -o out.mp4", "-o does not apply"),
+        ("dither -i a.y4m -i -", "OUT is missing"),
         ("nodes -i halftone", "-i does not apply"),
         ("dither a.png b.png --threads 0", "0 is out of range"),
         ("dither a.png b.png --jobs 0", "0 is out of range"),
@@ -64,6 +65,11 @@ def test_a_flag_out_of_place_is_a_misuse(line, cause, capsys):
     with pytest.raises(SystemExit, match="2"):
         dispatch(line.split())
     assert cause in capsys.readouterr().err
+
+
+def test_a_pipe_in_and_a_pipe_out_are_two_streams():
+    given = parsed_with_habits(parser_for("dither"), ["-i", "-", "-"])
+    assert (given.inputs, given.output) == (["-"], "-")
 
 
 def test_an_experiment_takes_its_clips_and_folder_by_habit():
