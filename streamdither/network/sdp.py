@@ -1,6 +1,5 @@
 """The description of an RTP session (RFC 8866), with H.264's parameters (RFC 6184, 8.1)."""
 
-import binascii
 import re
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from streamdither.errors import StreamditherError
 from streamdither.h264.units import PARAMETER_SETS, START_CODE, kind
 from streamdither.network.rtp import CLOCK_RATE, PAYLOAD_TYPE
+from streamdither.textfile import read_text
 
 LONGEST_DESCRIPTION = 2**16
 INTERLEAVED_MODE = "2"
@@ -44,11 +44,7 @@ def session_description(address: str, port: int, parameter_sets: Sequence[bytes]
 
 
 def read_description(path: Path) -> Description:
-    try:
-        with path.open("rb") as file:
-            text = file.read(LONGEST_DESCRIPTION).decode(errors="replace")
-    except OSError as error:
-        raise StreamditherError(f"cannot read {path}: {error.strerror}") from None
+    text = read_text(path)[:LONGEST_DESCRIPTION]
     session, *media = re.split(r"(?m)^[ \t]*m=", text)
     videos = [each for each in media if each.startswith("video")]
     for video in videos:
@@ -78,7 +74,7 @@ def _parameter_sets(path: Path, video: str, payload_type: str) -> tuple[bytes, .
         units = [b64decode(f"{each}==") for each in settings["sprop-parameter-sets"].split(",")]
     except KeyError:
         return ()
-    except (binascii.Error, ValueError):
+    except ValueError:
         raise StreamditherError(f"the sprop-parameter-sets of {path} are not Base64") from None
     bare = (unit.removeprefix(START_CODE) for unit in units)
     return tuple(unit for unit in bare if kind(unit) in PARAMETER_SETS)

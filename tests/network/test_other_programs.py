@@ -21,7 +21,7 @@ from streamdither.errors import StreamditherError
 from streamdither.graph.graph import Graph
 from streamdither.h264.units import PARAMETER_SETS, SPS, join_annex_b, kind, split_annex_b
 from streamdither.network.rtp import Depacketiser
-from streamdither.network.sdp import read_description
+from streamdither.network.sdp import read_description, session_description
 from tests.carriers.stream.fuzzing import flipped
 from tests.carriers.stream.test_pipelines import decoded, ffmpeg, has_sound, make, run, same_pixels
 
@@ -244,6 +244,13 @@ def test_a_description_of_no_use_is_refused(media, complaint):
     Path("link.sdp").write_text(f"v=0\nc=IN IP4 127.0.0.1\n{media}\n")
     with pytest.raises(StreamditherError, match=complaint):
         read_description(Path("link.sdp"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_description_reads_the_same_however_it_was_saved(encoding):
+    sets = b"\x67\x42\x00\x1e", b"\x68\xce"
+    Path("link.sdp").write_bytes(session_description("127.0.0.1", 5004, sets).encode(encoding))
+    assert read_description(Path("link.sdp")) == ("rtp://127.0.0.1:5004", 96, sets, False)
 
 
 def test_any_description_is_read_or_refused(original, listener):
