@@ -3,11 +3,11 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, unknown
 from streamdither.limits import MAX_TEXT_BYTES
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
@@ -22,6 +22,8 @@ DOS_END_OF_FILE = "\x1a"
 # Text pasted from a web page has no-break spaces, which TOML allows only inside strings.
 STRING_OR_HARD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*')|\xa0""")
 COMMENT = re.compile(r"#|//")
+# The joiners of Persian and Indic scripts, and the wide space.
+SPELLING_MARKS = "\u200c\u200d\u3000"
 
 
 class NotTextError(StreamditherError):
@@ -80,9 +82,23 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     return table
 
 
+def check_keys(keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
 def fold(name: str) -> str:
     """A name as we spell it: `Floyd_Steinberg` is `floyd-steinberg`."""
     return re.sub(r"[\s_\N{EN DASH}]+", "-", name.strip().lower())
+
+
+def printable(name: str) -> str:
+    """A name with its line breaks, terminal escapes and undecodable bytes spelled out."""
+    return "".join(
+        letter if letter.isprintable() or letter in SPELLING_MARKS else ascii(letter)[1:-1]
+        for letter in name
+    )
 
 
 def _encoding_of(data: bytes) -> str:

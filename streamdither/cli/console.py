@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from streamdither.textfile import printable
+
 if TYPE_CHECKING:
     from tqdm import tqdm
 
@@ -43,10 +45,8 @@ class _AboveTheBar(logging.Handler):
         if is_repeat and record.levelno == logging.WARNING:  # from nodes that share a flag
             return
         kind = "warning: " if record.levelno == logging.WARNING else ""
-        # A file's name can hold line breaks and terminal escapes.
-        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in record.getMessage())
         with suppress(OSError):  # the terminal has closed
-            tqdm.write(f"streamdither: {kind}{text}", file=sys.stderr)
+            tqdm.write(f"streamdither: {kind}{printable(record.getMessage())}", file=sys.stderr)
 
 
 def show_messages() -> None:

@@ -8,13 +8,10 @@ from typing import Any, NamedTuple
 from streamdither.errors import StreamditherError
 from streamdither.graph import options
 from streamdither.graph.options import Option
-from streamdither.textfile import fold
+from streamdither.textfile import fold, printable
 
 MAX_RUNS = 50_000
 EVERY_CHOICE = "all"
-SPELLING_MARKS = (
-    "\u200c\u200d\u3000"  # the joiners of Persian and Indic scripts, and the wide space
-)
 
 _BOUND = options.ratio(Fraction(0), "", least=-1e18)
 
@@ -69,25 +66,12 @@ def read_axis(option: Option[Any], written: object, folder: Path) -> GridAxis:
     return GridAxis(tuple(levels.values()), option.is_share, is_bitrate, is_file)
 
 
-def located(option: Option[Any], value: object, folder: Path) -> object:
-    """A file's name is relative to the folder of the file that holds it."""
-    return option.locate(value, folder) if option.locate and isinstance(value, str) else value
-
-
 def refuse_absurd(runs: int) -> None:
     if runs > MAX_RUNS:
         raise StreamditherError(
             f"that makes {runs:,} runs, and the limit is {MAX_RUNS:,};"
             " take fewer values, or split the experiment"
         )
-
-
-def printable(name: str) -> str:
-    """A name with its line breaks, terminal escapes and undecodable bytes spelled out."""
-    return "".join(
-        letter if letter.isprintable() or letter in SPELLING_MARKS else ascii(letter)[1:-1]
-        for letter in name
-    )
 
 
 def with_prefix(number: float) -> str:
@@ -108,7 +92,7 @@ def _shortest_name(path: str, paths: list[str]) -> str:
 
 
 def _level(option: Option[Any], value: object, folder: Path) -> Level:
-    setting = located(option, value, folder)
+    setting = option.located(value, folder)
     checked = option.parse(setting)
     if isinstance(checked, bool):
         return Level(setting, str(checked).lower(), None)

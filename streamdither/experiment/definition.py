@@ -9,14 +9,14 @@ from typing import Any, Self
 
 from streamdither.channel.nodes import LossyLink
 from streamdither.errors import StreamditherError, blaming, unknown
-from streamdither.experiment.axes import GridAxis, located, read_axis, refuse_absurd
+from streamdither.experiment.axes import GridAxis, read_axis, refuse_absurd
 from streamdither.files import find_file
 from streamdither.graph import options
 from streamdither.graph.graph import Graph
 from streamdither.graph.options import Option
 from streamdither.graph.wiring import Declaration
 from streamdither.metrics.nodes import FIGURES, SLOW_METRICS, Measure
-from streamdither.textfile import fold, read_toml
+from streamdither.textfile import check_keys, fold, read_toml
 
 EXPERIMENT_VERSION = 1
 VARIANT_KEYS = ("name", "pipeline", "measure", "set")
@@ -59,7 +59,7 @@ class Experiment:
         path = find_file(experiment, "experiments")
         table = read_toml(path, EXPERIMENT_VERSION)
         with blaming(str(path)):
-            _check_keys(table, (*EXPERIMENT_KEYS, *VARIANT_KEYS[1:]))
+            check_keys(table, (*EXPERIMENT_KEYS, *VARIANT_KEYS[1:]))
             loaded = cls(
                 name=path.stem,
                 description=str(table.get("description", "")),
@@ -148,7 +148,7 @@ class Experiment:
 
     def _read_report(self, table: dict[str, Any]) -> None:
         with blaming("report"):
-            _check_keys(table, REPORT_KEYS)
+            check_keys(table, REPORT_KEYS)
             self.report = {key: fold(str(value)) for key, value in table.items()}
             known = {
                 "against": [name for name, axis in self.grid.items() if axis.is_numeric],
@@ -197,7 +197,7 @@ def _read_variants(table: dict[str, Any], folder: Path) -> list[Variant]:
     for number, entry in enumerate(entries, 1):
         with blaming(f"variant {number}"):
             own = {fold(key): value for key, value in entry.items()}
-            _check_keys(own, VARIANT_KEYS)
+            check_keys(own, VARIANT_KEYS)
             name = str(own.get("name", "")).strip()
             if not name or name in variants:
                 raise StreamditherError("give it a name of its own")
@@ -213,7 +213,7 @@ def _read_variant(common: dict[str, Any], own: dict[str, Any], folder: Path) -> 
     for option, value in (*_settings(common, "set"), *_settings(own, "set")):
         _refuse_reserved(graph, option)
         _, declared = graph.targets(option)[0]
-        graph.set(option, located(declared, value, folder))
+        graph.set(option, declared.located(value, folder))
     measures = [name for name, node in graph.nodes.items() if issubclass(node.type, Measure)]
     if not measures:
         raise StreamditherError(f"the pipeline {pipeline} measures nothing; add a `measure` node")
@@ -238,12 +238,6 @@ def _file_names(written: object) -> list[str]:
     with blaming("clips"):
         names = written if isinstance(written, list) else [written]
         return [str(options.text("", "").parse(name)) for name in names]
-
-
-def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
-    for key in table:
-        if key not in known:
-            raise unknown("key", key, known)
 
 
 def _refuse_reserved(graph: Graph, option: str) -> None:

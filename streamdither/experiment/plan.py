@@ -8,7 +8,7 @@ from pathlib import Path
 
 from streamdither.channel.nodes import LossyLink
 from streamdither.errors import StreamditherError
-from streamdither.experiment.axes import GridAxis, Level, printable, refuse_absurd
+from streamdither.experiment.axes import GridAxis, Level, refuse_absurd
 from streamdither.experiment.definition import (
     CLIP,
     FEATURES,
@@ -22,6 +22,7 @@ from streamdither.experiment.probes import Features
 from streamdither.experiment.recipe import InputHashes, Recipe, plugins_of
 from streamdither.graph.graph import Graph
 from streamdither.graph.wiring import Declaration, wire
+from streamdither.textfile import printable
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
 from streamdither.errors import blaming
-from streamdither.experiment.axes import Level, printable
+from streamdither.experiment.axes import Level
 from streamdither.experiment.definition import CLIP, SEED
 from streamdither.experiment.deltas import delta_at, figures_with_deltas
 from streamdither.experiment.figures import COMMON, PER_FRAME
 from streamdither.experiment.results import Results
 from streamdither.files import PendingFile
+from streamdither.textfile import printable
 
 FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # the last four are their full-width forms
 

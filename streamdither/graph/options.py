@@ -59,6 +59,10 @@ class Option(Generic[Value]):
         except StreamditherError as error:
             raise StreamditherError(f"{self.name}: {error}") from None
 
+    def located(self, value: object, folder: Path) -> object:
+        """A file's name is relative to the folder of the file that holds it."""
+        return self.locate(value, folder) if self.locate and isinstance(value, str) else value
+
 
 def integer(
     default: Default, help: str, *, least: int = 0, most: int | None = None

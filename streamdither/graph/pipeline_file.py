@@ -10,7 +10,7 @@ from streamdither.errors import StreamditherError, blaming, unknown
 from streamdither.files import find_file
 from streamdither.graph.registry import find_node
 from streamdither.limits import MAX_NODES
-from streamdither.textfile import fold, read_toml
+from streamdither.textfile import check_keys, fold, read_toml
 
 PIPELINE_VERSION = 1
 PIPELINE_KEYS = ("description", "extends", "remove", "node", "flags")
@@ -51,9 +51,7 @@ class PipelineFile:
         kind = table["type"] = find_node(str(table["type"])) if "type" in table else old["type"]
         for key in [key for key in table if key not in ("type", "inputs")]:
             with blaming(name):  # now, so that the file which has the mistake is named
-                locate = kind.option(key).locate
-            if locate and isinstance(table[key], str):
-                table[key] = locate(table[key], folder)
+                table[key] = kind.option(key).located(table[key], folder)
         kept = {key: old[key] for key in old if key == "inputs" or old["type"] is kind}
         self.nodes[name] = kept | table
 
@@ -70,8 +68,7 @@ def read_pipeline(path: Path, extended_by: tuple[Path, ...] = ()) -> PipelineFil
         raise StreamditherError(f"{path} extends itself, or lies over {LONGEST_CHAIN} files deep")
     table = read_toml(path, PIPELINE_VERSION)
     with blaming(str(path)):
-        for key in table.keys() - PIPELINE_KEYS:
-            raise unknown("key", key, PIPELINE_KEYS)
+        check_keys(table, PIPELINE_KEYS)
         pipeline, extends = PipelineFile(), "extends" in table
         if extends:
             with blaming("extends"):

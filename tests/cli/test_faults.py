@@ -32,6 +32,7 @@ def contents(folder):
     [
         ("simulate missing.mp4 out.mp4", "missing.mp4"),
         ("repair missing.mp4 out.mp4", "missing.mp4"),
+        ("dither no\u200csuch\x1b.mp4 out.mp4", "no\u200csuch\\x1b.mp4"),
         ("dither junk.mp4 out.mp4", "junk.mp4"),
         ("dither in.mp4 in.mp4 --force", "is the input too"),
         ("dither in.mp4 old.y4m", "add --force"),

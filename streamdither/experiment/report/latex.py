@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from streamdither.experiment.axes import printable
 from streamdither.experiment.report.tables import Best, Table
+from streamdither.textfile import printable
 
 HEAD = "% These need \\usepackage{booktabs}. Names in other scripts need XeLaTeX or LuaLaTeX.\n"
 SPELLINGS = str.maketrans(

@@ -3,8 +3,8 @@
 import base64
 from html import escape
 
-from streamdither.experiment.axes import printable
 from streamdither.experiment.report.tables import Best, Table
+from streamdither.textfile import printable
 
 VOID_TAGS = ("img", "input", "meta")
 
