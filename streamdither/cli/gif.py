@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for flag, value in given_flags(arguments).items():
         graph.set(flag, value)
     # A video keeps all its frames until its speed has changed. Other inputs need to be told a rate.
-    is_file = is_on_disk(source) and Path(source).exists() and not Path(source).is_dir()
+    is_file = is_on_disk(source) and not Path(source).is_dir()
     if source == "-" or (is_file and format_of(source) is not RAW_YUV):
         graph.set("source.fps", None)
     attach(graph, source, None, arguments)

@@ -68,12 +68,9 @@ def main() -> NoReturn:
         with _naming_plugins():
             status = dispatch(sys.argv[1:])
         sys.stdout.flush()
-    except StreamditherError as error:
-        log.error("%s", error)
-        status = FAILED
     except BrokenPipeError:
         status = SIGNALLED + getattr(signal, "SIGPIPE", 13)
-    except OSError as error:
+    except (StreamditherError, OSError) as error:
         log.error("%s", error)
         status = FAILED
     except MemoryError:

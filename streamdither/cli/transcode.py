@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
             choices=CARRIERS,
             help="where the copy rides (default pixels, unless OUT or a flag needs another)",
         )
-    graphs = _pipelines(command)
+    graphs = {carrier: Graph.load(file) for carrier, file in _pipelines(command).items()}
     add_flags(parser, command, graphs)
     if takes_many:
         many = parser.add_argument_group("for many files, or a long one")
@@ -94,21 +94,21 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _pipelines(command: str) -> dict[str, Graph]:
-    """The command's graphs by carrier: `protect.toml`, then `protect-stream.toml` and its like."""
+def _pipelines(command: str) -> dict[str, Path]:
+    """The command's files by carrier: `protect.toml`, then `protect-stream.toml` and its like."""
     files = shipped("pipelines")
     names = {carrier: f"{command}-{carrier}" for carrier in CARRIERS} | {CARRIERS[0]: command}
-    return {carrier: Graph.load(files[name]) for carrier, name in names.items() if name in files}
+    return {carrier: files[name] for carrier, name in names.items() if name in files}
 
 
 def _graph_for(arguments: argparse.Namespace, source: str, sink: str) -> Graph:
     """The likeliest pipeline that takes all the flags given, with those flags set."""
     chosen = getattr(arguments, "carrier", None)
-    graphs, flags = _pipelines(arguments.command), given_flags(arguments)
+    files, flags = _pipelines(arguments.command), given_flags(arguments)
     carriers = [chosen] if chosen else likely_carriers(arguments.command, source, sink)
     faults = []
-    for carrier in (carrier for carrier in carriers if carrier in graphs):
-        graph = graphs[carrier]
+    for carrier in (carrier for carrier in carriers if carrier in files):
+        graph = Graph.load(files[carrier])
         try:
             for flag, value in flags.items():
                 if flag not in graph.flags:

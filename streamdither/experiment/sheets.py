@@ -72,10 +72,8 @@ def _means(results: Results) -> Iterator[Row]:
 
 def _deltas(results: Results) -> Iterator[Row]:
     assert results.rivals
-    axes, anchor = (
-        (CLIP, *results.conditions, results.rivals),
-        results.axes[results.rivals].levels[0],
-    )
+    axes = CLIP, *results.conditions, results.rivals
+    anchor = results.axes[results.rivals].levels[0]
     yield *axes, "anchor", "figure", "bd_rate", "bd_quality"
     for place in results.places(axes):
         settings = [_value(results.axes[name].levels[index]) for name, index in place.items()]

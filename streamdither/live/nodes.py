@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamdither.errors import StreamditherError
+from streamdither.files import is_on_disk
 from streamdither.frame import Clip, Format, Frame
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
@@ -192,7 +193,7 @@ class Playback(LiveSource):
         if self.path is None:
             raise StreamditherError("there is nothing to play; name a file or a URL")
         scheme = scheme_of(self.path)
-        if scheme is None or Path(self.path).exists():
+        if scheme is None or is_on_disk(self.path):
             self._needs_pacing = True
             return from_file(self.path, settings, self.start, loop=self.loop)
         if scheme not in SCHEMES + UNOFFERED_SCHEMES:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamdither.errors import StreamditherError
+from streamdither.errors import StreamditherError, explaining
 from streamdither.files import PendingFile
 from streamdither.frame import Clip, Format, Frame, Needs, Packets, Silence
 from streamdither.graph import options
@@ -138,7 +138,6 @@ class LinkSink(Node):
             self._description = PendingFile(Path(path), force=force, source=source)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
-        from streamdither.errors import explaining
         from streamdither.io.write.tracks import Tracks
         from streamdither.network.link import RtpSender
         from streamdither.network.transport import transport_muxer
