@@ -1,5 +1,6 @@
 """Every method, ours or a user's, inside the loop of an H.264 decoder."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import av
@@ -138,6 +139,17 @@ def test_a_whole_keyframe_ends_the_drift():
     received = receive(lacking(pictures, np.s_[2:4]), **using(painter(0)))
     same = map(np.array_equal, (samples(each.frame) for each in received), plain_decode(pictures))
     assert [number for number, equal in enumerate(same) if not equal] == [5, 6, 7]
+
+
+def test_a_picture_that_comes_in_two_parts_delays_no_later_one():
+    """As over RTP, when a marker bit that had been right comes early."""
+    pictures = by_x264(f"{CHAIN}:keyint=8:min-keyint=8")
+    packets = [replace(each, stamped=True) for each in as_packets(pictures)]
+    whole = packets[HIT]
+    parts = whole.units[:4], whole.units[4:]
+    packets[HIT : HIT + 1] = [replace(whole, units=units) for units in parts]
+    shown = [samples(each.frame) for each in receiver(**using(painter(0))).follow(packets)]
+    assert np.array_equal(shown[8:], plain_decode(pictures)[8:])
 
 
 def test_a_silence_in_which_nothing_was_lost_leaves_no_drift():

@@ -75,10 +75,15 @@ class Mender:
         self._model: av.VideoFrame | None = None  # whose colours a made-up frame has
         self._guesses = 0
 
-    def note(self, packets: Packets) -> int:
-        """Returns the tag, which the decoder must hand on as the frame's `pts`."""
+    def note(self, packets: Packets, *, is_new: bool) -> int | None:
+        """Returns the tag, which the decoder must hand on as the frame's `pts`.
+
+        The rest of a picture that came in parts has none, since no frame is asked for it.
+        """
         self._parameter_sets.note(packets.units)
         headers = [(unit, self._headers.read(unit)) for unit in packets.units]
+        if not is_new:
+            return None
         slices = {unit: header for unit, header in headers if header}
         arrival, sequence = None, self._headers.sequence
         if slices and sequence:

@@ -49,10 +49,11 @@ class PlainDecoder:
     def decode(self, packets: Packets) -> Iterator[Frame]:
         """A gap in the packets' numbers shows that pictures were lost whole."""
         self._has_lost |= self._number is not None and packets.number > self._number + 1
-        if packets.number != self._number or not packets.stamped:  # else it is the same picture
+        is_new = packets.number != self._number or not packets.stamped  # else the last one's rest
+        if is_new:
             heapq.heappush(self._slots, (packets.time, packets.duration, packets.hidden))
         self._number = packets.number
-        tag = self._mender.note(packets) if self._mender else None
+        tag = self._mender.note(packets, is_new=is_new) if self._mender else None
         decoded = decode_units(self._context, packets.units, tag)
         yield from self._fill(decoded, self._context.reorder_depth)
 
