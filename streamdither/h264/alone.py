@@ -10,7 +10,7 @@ import av
 import numpy as np
 
 from streamdither.frame import Mask, Plane
-from streamdither.h264.decoder import PLANAR_420, Decoded, decode_units, open_decoder
+from streamdither.h264.decoder import Decoded, decode_units, is_420, open_decoder
 from streamdither.h264.headers import MACROBLOCK, Sequence, SliceHeader
 from streamdither.h264.pcm import pcm_picture
 
@@ -29,15 +29,14 @@ def decode_alone(
     context.options = {**context.options, "ec": "0"}
     frames = []  # all are held, so that no picture is decoded into the memory of another
     if not header.is_key:
-        frame_num = (header.frame_num - 1) % 2**sequence.frame_num_bits
+        frame_num = (header.frame_num - 1) % sequence.frame_num_modulus
         stand_in = pcm_picture(reference, sequence, frame_num, header.order - 1)
         frames += decode_units(context, [*parameter_sets, *stand_in])
     frames += decode_units(context, [*parameter_sets, *slices] if header.is_key else slices, TAG)
     with suppress(av.FFmpegError):
         frames += context.decode(None)
     for frame in frames:
-        fits = (frame.height, frame.width) == reference[0].shape and frame.format.name in PLANAR_420
-        if frame.pts == TAG and fits:
+        if frame.pts == TAG and is_420(frame, reference[0].shape):
             decoded = Decoded(frame)
             return decoded, _untouched(decoded.planes, sequence)
     return None

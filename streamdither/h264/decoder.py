@@ -45,6 +45,11 @@ def decode_units(
         return []
 
 
+def is_420(frame: av.VideoFrame, shape: tuple[int, ...]) -> bool:
+    """Whether it is 8-bit 4:2:0 of this height and width. A damaged stream can give any other."""
+    return (frame.height, frame.width) == shape and frame.format.name in PLANAR_420
+
+
 def planes_of(frame: av.VideoFrame) -> tuple[Plane, ...]:
     """Copies, since the decoder goes on predicting from its own."""
     return tuple(
@@ -104,12 +109,7 @@ class ChainDecoder:
     def decode(self, slices: Iterable[bytes]) -> Decoded | None:
         frames = decode_units(self._context, [*self._unsent, *slices])
         self._unsent = []
-        size = self._sequence.columns * MACROBLOCK, self._sequence.rows * MACROBLOCK
-        fits = (
-            frame
-            for frame in reversed(frames)
-            if (frame.width, frame.height) == size and frame.format.name in PLANAR_420
-        )
+        fits = (frame for frame in reversed(frames) if is_420(frame, self._sequence.coded_shape))
         return next(map(Decoded, fits), None)
 
     def restart_from(self, planes: tuple[Plane, ...], frame_num: int) -> None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from streamdither.frame import Plane
 from streamdither.h264.bits import BitReader, MalformedError
 from streamdither.h264.units import KEY_SLICE, SLICES, SPS, kind, unescape
@@ -67,11 +69,30 @@ class Sequence:
     def macroblocks(self) -> int:
         return self.columns * self.rows
 
+    @property
+    def coded_shape(self) -> tuple[int, int]:
+        """The height and width before cropping."""
+        return self.rows * MACROBLOCK, self.columns * MACROBLOCK
+
+    @property
+    def frame_num_modulus(self) -> int:
+        return 1 << self.frame_num_bits
+
     def cropped(self, planes: tuple[Plane, ...]) -> tuple[Plane, ...]:
         """The visible part of a 4:2:0 picture of whole macroblocks."""
         bottom, right = self.top + self.height, self.left + self.width
         return tuple(
             plane[self.top // by : bottom // by, self.left // by : right // by]
+            for plane, by in zip(planes, (1, 2, 2), strict=True)
+        )
+
+    def uncropped(self, planes: tuple[Plane, ...]) -> tuple[Plane, ...]:
+        """A visible 4:2:0 picture, with its edges repeated out to whole macroblocks."""
+        height, width = self.coded_shape
+        below, beside = height - self.top - self.height, width - self.left - self.width
+        margins = np.array([(self.top, below), (self.left, beside)])
+        return tuple(
+            np.pad(plane, margins // by, "edge")
             for plane, by in zip(planes, (1, 2, 2), strict=True)
         )
 

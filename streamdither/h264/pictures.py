@@ -112,7 +112,7 @@ class GapCounter:
         for unit in picture:
             announced |= kind(unit) == SPS
             if (header := self._reader.read(unit)) and (sequence := self._reader.sequence):
-                missing = self._count(header, 1 << sequence.frame_num_bits, announced)
+                missing = self._count(header, sequence.frame_num_modulus, announced)
                 if self._reader.resets_numbers(unit):
                     self._expected = 1
                 return missing

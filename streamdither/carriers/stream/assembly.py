@@ -75,7 +75,7 @@ class Assembly:
         return frame % self._keyint == 0
 
     def frame_num(self, frame: int) -> int:
-        return frame % self._keyint % (1 << self.sequence.frame_num_bits)
+        return frame % self._keyint % self.sequence.frame_num_modulus
 
     def is_whole(self, frame: int) -> bool:
         return frame in self.pictures and self.pictures[frame].covered == self.sequence.macroblocks

@@ -15,9 +15,9 @@ from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW, Setup
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.concealment.coded.guided import CodedPicture
 from streamdither.concealment.loop import LoopConcealer
+from streamdither.concealment.method import unknown_vectors
 from streamdither.frame import Mask, Plane
 from streamdither.h264.decoder import ChainDecoder, Decoded, Motion
-from streamdither.h264.headers import MACROBLOCK
 
 MOST_REDRAFTED = 6  # frames concealed anew when an earlier one turns exact
 
@@ -50,7 +50,7 @@ class DualDecoder:
         self._exact_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
         self._draft_decoder = ChainDecoder(sequence, (setup.sequence, setup.picture))
         self._draft_reference: OutputPicture | None = None  # what it would predict from
-        self._grey = grey_planes(sequence.rows * MACROBLOCK, sequence.columns * MACROBLOCK)
+        self._grey = grey_planes(*sequence.coded_shape)
         self._exact_frame = -1  # the last that the exact decoder reached
         self._fresh: Decoded | None = None  # its picture, until that has been put to use
         self._shown: OutputPicture | None = None
@@ -125,7 +125,7 @@ class DualDecoder:
         self, frame: int, previous: OutputPicture, decoded: Decoded | None, lost: Mask
     ) -> Motion:
         """The motion of the frames before and after, and of this frame's intact part."""
-        hints = np.full((3, *lost.shape, 2), np.nan, np.float32)
+        hints = unknown_vectors(lost.shape)
         if previous.motion is not None:
             hints[0] = previous.motion
         if decoded:

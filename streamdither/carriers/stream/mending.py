@@ -21,8 +21,8 @@ from streamdither.concealment.method import unknown_vectors
 from streamdither.concealment.vectors import searched_motion
 from streamdither.frame import Mask, Packets, Plane
 from streamdither.h264.alone import decode_alone
-from streamdither.h264.decoder import PLANAR_420, Motion, motion_of, planes_of
-from streamdither.h264.headers import MACROBLOCK, Sequence, SliceHeader
+from streamdither.h264.decoder import Decoded, Motion, is_420, motion_of, planes_of
+from streamdither.h264.headers import Sequence, SliceHeader
 from streamdither.h264.parameter_sets import ParameterSets
 from streamdither.h264.pictures import HeaderReader
 
@@ -45,6 +45,9 @@ class Arrival:
     header: SliceHeader
     sequence: Sequence
     parameter_sets: list[bytes]
+
+    def decoded_from(self, reference: tuple[Plane, ...]) -> tuple[Decoded, Mask] | None:
+        return decode_alone(self.slices, self.header, self.sequence, self.parameter_sets, reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +131,8 @@ class Mender:
         if frame and is_sound and not frame.is_corrupt and _fits(frame, sequence):
             self._model, shown = frame, self._show(_exact(frame, sequence))
         else:
-            before = reference.planes if reference else _grey(sequence)
-            found = decode_alone(arrival.slices, header, sequence, arrival.parameter_sets, before)
+            before = reference.planes if reference else grey_planes(*sequence.coded_shape)
+            found = arrival.decoded_from(before)
             if found is None:
                 return self.guessed()
             (decoded, lost), frame = found, None
@@ -140,7 +143,7 @@ class Mender:
             self._reference = shown
         elif reference and not follows:
             self._reference = replace(reference, is_exact=False)
-        modulus = 2**sequence.frame_num_bits
+        modulus = sequence.frame_num_modulus
         self._next_frame_num, self._guesses = (header.frame_num + header.is_reference) % modulus, 0
         return frame or self._frame_of(shown, sequence)
 
@@ -152,10 +155,8 @@ class Mender:
         self._say(AFTER_DECODING)
         if sequence != self._sequence:
             self._start(sequence)
-        planes, before, self._model = _uncropped(planes_of(frame), sequence), self._shown, frame
-        found = frame.is_corrupt and decode_alone(
-            arrival.slices, arrival.header, sequence, arrival.parameter_sets, _grey(sequence)
-        )
+        planes, before, self._model = sequence.uncropped(planes_of(frame)), self._shown, frame
+        found = frame.is_corrupt and arrival.decoded_from(grey_planes(*sequence.coded_shape))
         lost = found[1] if found else np.zeros((sequence.rows, sequence.columns), np.bool_)
         # The stream's own vectors may point at any picture, so those to the last are searched for.
         earlier = before.planes[0] if before else None
@@ -203,23 +204,9 @@ class Mender:
 
 
 def _fits(frame: av.VideoFrame, sequence: Sequence) -> bool:
-    is_its_size = (frame.width, frame.height) == (sequence.width, sequence.height)
-    return is_its_size and frame.format.name in PLANAR_420
+    return is_420(frame, (sequence.height, sequence.width))
 
 
 def _exact(frame: av.VideoFrame, sequence: Sequence) -> Shown:
     motion = partial(motion_of, frame, sequence.rows, sequence.columns)
-    return Shown(_uncropped(planes_of(frame), sequence), motion, is_exact=True)
-
-
-def _grey(sequence: Sequence) -> tuple[Plane, ...]:
-    return grey_planes(sequence.rows * MACROBLOCK, sequence.columns * MACROBLOCK)
-
-
-def _uncropped(planes: tuple[Plane, ...], sequence: Sequence) -> tuple[Plane, ...]:
-    below = sequence.rows * MACROBLOCK - sequence.top - sequence.height
-    beside = sequence.columns * MACROBLOCK - sequence.left - sequence.width
-    margins = np.array([(sequence.top, below), (sequence.left, beside)])
-    return tuple(
-        np.pad(plane, margins // by, "edge") for plane, by in zip(planes, (1, 2, 2), strict=True)
-    )
+    return Shown(sequence.uncropped(planes_of(frame)), motion, is_exact=True)
