@@ -90,7 +90,7 @@ class StreamReceiver:
 
     def _turn_protected(self) -> Iterator[Received]:
         if self._is_plain and self._plain.has_begun:
-            self._tracker.frames_owed = 0
+            self._tracker.follows_plain = True
             yield from self._decode_plain(final=True)
         self.protected, self._is_plain = True, False
         while self._undecided:

@@ -35,7 +35,7 @@ class SessionTracker:
         # What may be the opening of a new session, and what each came in.
         self._held: deque[tuple[Message | bytes, Packets]] = deque(maxlen=MOST_HELD)
         self._end = Fraction(0)  # of the last frame shown
-        self.frames_owed: int | None = None  # frames known to come before the first message, if any
+        self.follows_plain = False  # the frames before the next message were shown as plain H.264
 
     def note_parameter_sets(self, units: tuple[bytes, ...]) -> None:
         self._parameter_sets |= {kind(unit): unit for unit in units if kind(unit) in PARAMETER_SETS}
@@ -110,7 +110,7 @@ class SessionTracker:
         self._timetable = Timetable(session.period, first.frame, arrival, self._end)
         for message, packets in heard:
             self._timetable.hear([message], packets)
-        held, self._session, self.frames_owed = [item for item, _ in self._held], session, None
+        held, self._session, self.follows_plain = [item for item, _ in self._held], session, False
         self._held.clear()
         for item in held:
             if isinstance(item, bytes) or session.fits(item):
@@ -123,10 +123,7 @@ class SessionTracker:
         if not setups and len(self._parameter_sets) == len(PARAMETER_SETS):
             setups = [Setup(self._parameter_sets[SPS], self._parameter_sets[PPS])]
         first = messages[0]
-        if self.frames_owed is not None:
-            start = max(first.frame - self.frames_owed, 0)
-        else:
-            start = first.frame if first.frame > LOST_OPENING else 0
+        start = first.frame if self.follows_plain or first.frame > LOST_OPENING else 0
         with suppress(MalformedError):
             if setups and (sps := read_sequence(setups[-1].sequence)).is_simple_chain:
                 return StreamSession(first, start, setups[-1], sps, self._settings, self._counts)
