@@ -13,7 +13,7 @@ from streamdither.h264.sei import STOP_BIT, recovery_point_unit
 from streamdither.h264.units import PPS, SLICE, escape
 
 SPARE_PARAMETER_SET = 200
-I_SLICE = 7
+ONLY_I_SLICES = 7  # the slice_type of an I slice whose picture has no other kind
 I_PCM = 25
 REFERENCE = 0x60  # nal_ref_idc
 
@@ -55,7 +55,7 @@ def _parameter_set(sequence: Sequence) -> bytes:
 
 def _slice_start(sequence: Sequence, frame_num: int, order: int) -> bytes:
     """The slice header and the first macroblock's type."""
-    fields = BitWriter().unsigned(0).unsigned(I_SLICE).unsigned(SPARE_PARAMETER_SET)
+    fields = BitWriter().unsigned(0).unsigned(ONLY_I_SLICES).unsigned(SPARE_PARAMETER_SET)
     fields.bits(frame_num, sequence.frame_num_bits)
     if sequence.order_type == 0:
         fields.bits(order % 2**sequence.order_bits, sequence.order_bits)

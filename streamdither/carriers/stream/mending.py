@@ -32,7 +32,7 @@ AFTER_DECODING = (
     "this H.264 has B-frames or several references, so it is concealed after decoding:"
     " later frames predict from FFmpeg's concealment, and a frame lost whole repeats the last"
 )
-BY_FFMPEG = "this H.264 is not 8-bit 4:2:0 progressive video, so FFmpeg conceals its losses"
+UNSUPPORTED = "this H.264 is not 8-bit 4:2:0 progressive video, so FFmpeg conceals its losses"
 LONGEST_GUESS = 8  # pictures lost whole in a row, after which the last one holds
 MOST_WAITING = 64  # pictures that a decoder has not given back; it has dropped any older ones
 
@@ -150,7 +150,7 @@ class Mender:
     def _after_decoding(self, arrival: Arrival, frame: av.VideoFrame) -> av.VideoFrame:
         sequence = arrival.sequence
         if not (sequence.has_plain_pixels and _fits(frame, sequence)):
-            self._say(BY_FFMPEG)
+            self._say(UNSUPPORTED)
             return frame
         self._say(AFTER_DECODING)
         if sequence != self._sequence:

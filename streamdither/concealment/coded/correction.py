@@ -7,6 +7,7 @@ successive copies add up to a finer one.
 """
 
 import math
+import operator
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def correct(planes: tuple[Plane, ...], copy: Copy) -> tuple[Plane, ...]:
         else:
             luma_doubt = doubt.reshape(rows, 2, columns, 2).mean(axis=(1, 3))
         corrected.append(_moved(plane, actual[used], shifts, doubt, copy) if doubt.any() else plane)
-    if all(map(np.shares_memory, planes, corrected)):
+    if all(map(operator.is_, planes, corrected)):
         return planes
     # The copy is too coarse to know of a thin margin, and would smear it into the scene.
     return Margins.of(planes[0], widest=copy.cell).restored(tuple(corrected), planes)

@@ -119,7 +119,7 @@ def _add_copy_evidence(
     unchanged = copy.measure(previous[:1])[0]
     means = np.where(tiles == CODED, copy.means()[0], unchanged)
     dither_noise = np.where(tiles == CODED, copy.step**2 / 12, 0)
-    precision = ((tiles > 0) / (2 * (dither_noise + MISMATCH))).astype(np.float32)
+    precision = ((tiles != MISSING) / (2 * (dither_noise + MISMATCH))).astype(np.float32)
     sums = _integral(previous[0])
     _score_cells(sums, means, precision, copy.cell, copy.origin, lost, expected, evidence)
 
