@@ -209,7 +209,8 @@ def _read_variant(common: dict[str, Any], own: dict[str, Any], folder: Path) -> 
     table = common | own
     if not isinstance(pipeline := table.get("pipeline"), str):
         raise StreamditherError('name a pipeline, as in pipeline = "simulate"')
-    graph = Graph.load(find_file(pipeline, "pipelines", folder))
+    beside = folder / pipeline
+    graph = Graph.load(beside if beside.suffix or beside.is_file() else pipeline)
     for option, value in (*_settings(common, "set"), *_settings(own, "set")):
         _refuse_reserved(graph, option)
         _, declared = graph.targets(option)[0]

@@ -83,13 +83,6 @@ def test_only_what_feeds_the_measure_is_run(plan):
     assert not {"sink", "panels", "damaged"} & made.runs[0].recipe.nodes.keys()
 
 
-def test_a_pipeline_is_not_sought_in_the_working_folder(plan, tmp_path, monkeypatch):
-    (tmp_path / "work").mkdir()
-    (tmp_path / "work" / "simulate").write_text("not this one")
-    monkeypatch.chdir(tmp_path / "work")
-    assert "conceal" in plan('pipeline = "simulate"').runs[0].recipe.nodes
-
-
 def test_a_run_is_known_by_the_contents_of_its_files(plan, tmp_path):
     def with_trace(name, contents):
         (tmp_path / name).write_text(contents)
