@@ -44,10 +44,11 @@ def scatter(shape, channels, matrix, serpentine, settle):
         way = -1 if serpentine and y % 2 else 1
         for x in range(width)[::way]:
             dots[y, x], errors = settle(y, x, owed[y][x])
+            doubled = [min(max(2 * error, -(2**15)), 2**15 - 1) for error in errors]
             for (down, right, _), weight in zip(matrix, weights, strict=True):
                 if y + down < height and 0 <= x + way * right < width:
-                    for channel, error in enumerate(errors):
-                        owed[y + down][x + way * right][channel] += error * weight >> 15
+                    for channel, error in enumerate(doubled):
+                        owed[y + down][x + way * right][channel] += error * weight >> 16
     return dots
 
 
@@ -104,6 +105,19 @@ def test_every_matrix_equals_the_reference_at_every_size(matrix, serpentine):
             diffuse_grey(picture, level_table(2), matrix, serpentine=serpentine),
             plain_grey(picture, level_table(2), matrix, serpentine=serpentine),
         )
+
+
+@pytest.mark.parametrize("serpentine", [False, True])
+@pytest.mark.parametrize(("first", "flooded"), [(100, 255), (150, 0)])
+def test_an_error_too_large_to_store_keeps_its_sign(first, flooded, serpentine):
+    # The shares add up to more than 1, so one pixel's error grows all the way across the black.
+    matrix = MatrixTap(0, 1, 0.5), MatrixTap(0, 2, 0.25), MatrixTap(1, 0, 0.5)
+    picture = np.zeros((40, 80), np.uint8)
+    picture[0, 0], picture[30:] = first, 128
+    arguments = picture, level_table(2), matrix, 0.5, serpentine
+    dots = diffuse_grey(*arguments)
+    assert (dots[30, 60:70] == flooded).all()
+    np.testing.assert_array_equal(dots, plain_grey(*arguments))
 
 
 @pytest.mark.parametrize("matrix", [FLOYD_STEINBERG, JARVIS, FARTHEST])

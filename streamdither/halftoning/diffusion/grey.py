@@ -56,7 +56,11 @@ def diffuse_grey(
 
 
 def _make_step(lanes: int, only_aims: bool = False) -> Callable[..., None]:
-    """With `only_aims` the step leaves in the ring's rows all that does not depend on errors."""
+    """With `only_aims` the step leaves in the ring's rows all that does not depend on errors.
+
+    That part is no kernel of its own, since returning its tuple, even inlined, makes
+    Floyd-Steinberg several times slower. The flag is a constant, so its branch compiles away.
+    """
     read, receive = make_read(lanes), make_receive(lanes)
 
     @kernel(inline=True)
@@ -146,7 +150,7 @@ def _chain(wanted: Words, cuts: Words, ring: ErrorRing, errors: Words, way: int)
         errors[here] = error
         # The product need not wait for the comparison.
         carried = (value * (2 * next_weight) - (2 * STEP * next_weight & goes_up)) >> 16
-        if errors[here] != error:  # it overflowed
+        if errors[here] != error:  # it overflowed, so saturate as `pass_on` does
             errors[here] = error = 2**15 - 1 if error > 0 else -(2**15)
             carried = error * next_weight >> 16
         for tap in range(far_taps):
