@@ -1,6 +1,7 @@
 """What the benchmarks share: the samples, arguments, timing and tables."""
 
 import argparse
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -31,6 +32,28 @@ def size(text: str) -> tuple[int, int]:
 
 def files_in(folder: Path, pattern: str) -> list[Path]:
     return sorted(folder.glob(pattern)) or sys.exit(f"{folder} holds no {pattern}")
+
+
+def measure_or_draw(
+    description: str,
+    measure: Callable[[list[Path]], None],
+    draw: Callable[[Path], None],
+    flag: str,
+    picture: str,
+) -> None:
+    """The command line of a script that measures photographs, and given `flag` draws `picture`."""
+    parser = parser_for(description)
+    parser.add_argument("folder", nargs="?", type=Path, help="photographs to measure on")
+    parser.add_argument("--glob", default="*", help="which of the folder's files")
+    parser.add_argument(flag, dest="png", type=Path, help=f"write {picture} to this PNG file")
+    given = parser.parse_args()
+    if not (given.folder or given.png):
+        parser.error(f"give a folder, or {flag}")
+    logging.disable()
+    if given.png:
+        draw(given.png)
+    if given.folder:
+        measure(files_in(given.folder, given.glob))
 
 
 def least_milliseconds(job: Callable[[], object], seconds: float) -> float:

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from streamdither.frame import Plane
+from streamdither.halftoning.ordered.masks import FREITAS_RANKS
 from streamdither.inverse.published.asha import asha_steps
 from streamdither.inverse.published.fast_blind import fast_blind
 from streamdither.inverse.published.freitas import INTERVAL, freitas
@@ -16,7 +17,6 @@ from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim
 
 ASHA_STEPS = 0, 46, 120, 200
-FREITAS_MATRIX = np.array([[6, 8, 4], [1, 0, 3], [5, 2, 7]])
 FREITAS_UNSHARP = np.array(
     [[-0.489, -0.022, -0.489], [-0.022, 3.044, -0.022], [-0.489, -0.022, -0.489]]
 )
@@ -37,7 +37,7 @@ def freitas_dither(grey: Plane, *, sharpen: bool) -> Plane:
     around = sliding_window_view(np.pad(grey, 1, "reflect"), (3, 3))
     levels = ((around * FREITAS_UNSHARP).sum(axis=(2, 3)) if sharpen else grey) // INTERVAL
     y, x = np.indices(grey.shape)
-    return np.where(levels > FREITAS_MATRIX[y % 3, x % 3], 255, 0).astype(np.uint8)
+    return np.where(levels > FREITAS_RANKS[y % 3, x % 3], 255, 0).astype(np.uint8)
 
 
 def print_asha(folder: Path) -> None:

@@ -4,7 +4,6 @@ The GIFs are FFmpeg's, so `ffmpeg` must be installed.
 """
 
 import io
-import logging
 import subprocess
 import textwrap
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import FFMPEG, MEDIA, files_in, parser_for, pillow_floyd_steinberg
+from common import FFMPEG, MEDIA, measure_or_draw, pillow_floyd_steinberg, print_head, print_row
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from undithering_quality import best_blur, mean_score, middle
 
@@ -100,15 +99,15 @@ KINDS: dict[str, Callable[[Plane], Pair]] = {
 }
 
 
-def print_table(photographs: list[Plane]) -> None:
-    print(f"| PSNR, dB | input | the best blur | {' | '.join(f'`{m}`' for m in METHODS)} |")
-    print("|---|" + "--:|" * (2 + len(METHODS)))
+def print_table(paths: list[Path]) -> None:
+    photographs = [middle(np.array(Image.open(path).convert("RGB"))) for path in paths]
+    print_head("PSNR, dB", ["input", "the best blur", *(f"`{method}`" for method in METHODS)])
     for name, make in KINDS.items():
         truths, inputs = map(list, zip(*map(make, photographs), strict=True))
         scores = [mean_score(psnr, truths, inputs), best_blur(truths, inputs)]
         for method in METHODS:
             scores.append(mean_score(psnr, truths, (inverse_halftone(p, method) for p in inputs)))
-        print(f"| {name} | {' | '.join(f'{score:.1f}' for score in scores)} |", flush=True)
+        print_row(name, scores, ".1f")
     kept = sum(np.array_equal(inverse_halftone(each), each) for each in photographs)
     print(f"\n`auto` returns {kept} of the {len(photographs)} photographs themselves exactly.")
 
@@ -137,21 +136,5 @@ def save_picture(path: Path) -> None:
     sheet.save(path, optimize=True)
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="photographs to measure on")
-    parser.add_argument("--glob", default="*", help="which of the folder's files")
-    parser.add_argument("--picture", type=Path, help="write the before and after to this PNG file")
-    given = parser.parse_args()
-    if not (given.folder or given.picture):
-        parser.error("give a folder, or --picture")
-    logging.disable()
-    if given.picture:
-        save_picture(given.picture)
-    if given.folder:
-        paths = files_in(given.folder, given.glob)
-        print_table([middle(np.array(Image.open(path).convert("RGB"))) for path in paths])
-
-
 if __name__ == "__main__":
-    main()
+    measure_or_draw(__doc__, print_table, save_picture, "--picture", "the before and after")

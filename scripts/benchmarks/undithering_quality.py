@@ -1,12 +1,11 @@
 """Make the quality tables and the crops of docs/undithering.md."""
 
-import logging
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import MEDIA, files_in, parser_for, pillow_floyd_steinberg
+from common import MEDIA, measure_or_draw, pillow_floyd_steinberg, print_head, print_row
 from PIL import Image, ImageDraw, ImageFont
 
 from streamdither import halftone, inverse_halftone
@@ -64,8 +63,7 @@ def best_blur(truths: list[Plane], dots: list[Plane]) -> float:
 
 def print_methods(greys: list[Plane]) -> None:
     dithered = [list(map(dither, greys)) for dither in MAIN_DITHERS.values()]
-    print(f"| Method | {' | '.join(f'{name}, dB | SSIM' for name in MAIN_DITHERS)} |")
-    print("|---|--:|--:|--:|--:|")
+    print_head("Method", (title for name in MAIN_DITHERS for title in (f"{name}, dB", "SSIM")))
     for method in METHODS:
         cells = []
         for dots in dithered:
@@ -74,14 +72,14 @@ def print_methods(greys: list[Plane]) -> None:
                 f"{mean_score(psnr, greys, results):.2f}",
                 f"{mean_score(ssim, greys, results):.3f}",
             ]
-        print(f"| `{method}` | {' | '.join(cells)} |", flush=True)
+        print_row(f"`{method}`", cells)
     print(
         f"| the best blur | {' | '.join(f'{best_blur(greys, dots):.2f} |' for dots in dithered)} |"
     )
 
 
 def print_dithers(greys: list[Plane], colours: list[Plane]) -> None:
-    print("\n| Dither, dB | the best blur | `adaptive` | `network` |\n|---|--:|--:|--:|")
+    print_head("Dither, dB", ["the best blur", "`adaptive`", "`network`"])
     for dithers, truths in ((GREY_DITHERS, greys), (COLOUR_DITHERS, colours)):
         for name, dither in dithers.items():
             dots = list(map(dither, truths))
@@ -89,7 +87,7 @@ def print_dithers(greys: list[Plane], colours: list[Plane]) -> None:
                 mean_score(psnr, truths, (inverse_halftone(each, method) for each in dots))
                 for method in ("adaptive", "network")
             ]
-            print(f"| {name} | {' | '.join(f'{score:.2f}' for score in scores)} |", flush=True)
+            print_row(name, scores, ".2f")
 
 
 def middle(picture: Plane) -> Plane:
@@ -118,25 +116,13 @@ def save_crops(path: Path) -> None:
     sheet.save(path, optimize=True)
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="photographs to measure on")
-    parser.add_argument("--glob", default="*", help="which of the folder's files")
-    parser.add_argument("--crops", type=Path, help="write the sheet of crops to this PNG file")
-    given = parser.parse_args()
-    if not (given.folder or given.crops):
-        parser.error("give a folder, or --crops")
-    logging.disable()
-    if given.crops:
-        save_crops(given.crops)
-    if given.folder:
-        images = [Image.open(path) for path in files_in(given.folder, given.glob)]
-        greys, colours = (
-            [np.array(image.convert(mode)) for image in images] for mode in ("L", "RGB")
-        )
-        print_methods(greys)
-        print_dithers(list(map(middle, greys)), list(map(middle, colours)))
+def print_tables(paths: list[Path]) -> None:
+    images = [Image.open(path) for path in paths]
+    greys, colours = ([np.array(image.convert(mode)) for image in images] for mode in ("L", "RGB"))
+    print_methods(greys)
+    print()
+    print_dithers(list(map(middle, greys)), list(map(middle, colours)))
 
 
 if __name__ == "__main__":
-    main()
+    measure_or_draw(__doc__, print_tables, save_crops, "--crops", "the sheet of crops")
