@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from streamdither.frame import Plane
 from streamdither.inverse import regions
+from streamdither.inverse.detection.tones import some_rows
 from streamdither.inverse.gaussian import gaussian
 from streamdither.scanline.jit import kernel
 from streamdither.scanline.vector import convert, load, maximum, minimum, splat, store, total
@@ -18,7 +19,7 @@ STILL_BIAS = 0.9  # of the mismatch where nothing moved, which is likelier
 # Mean mismatches of the guides, in grey levels, between which a block's past fades out.
 TRUSTED, FORGOTTEN = 4, 10
 LONGEST_MEMORY = 4  # frames
-LEAST_NEWS, SAMPLED_ROWS = 0.5, 64  # a mean difference in grey levels, and where it is taken
+LEAST_NEWS = 0.5  # a mean difference, in grey levels
 STEPS = (0, 1), (1, 0), (0, -1), (-1, 0), (0, 3), (3, 0), (0, -3), (-3, 0)
 
 Vectors = NDArray[np.int32]
@@ -52,8 +53,7 @@ class History:
 
 def is_repeat(picture: Plane, past: Plane) -> bool:
     """Whether the past has the same dots, as in a still that is shown for a while."""
-    rows = np.s_[:: len(picture) // SAMPLED_ROWS | 1]
-    return bool(np.abs(picture[rows].astype(np.int16) - past[rows]).mean() < LEAST_NEWS)
+    return bool(np.abs(some_rows(picture).astype(np.int16) - some_rows(past)).mean() < LEAST_NEWS)
 
 
 def _colour_changes(picture: Plane, past: Plane, blocks: tuple[int, ...]) -> NDArray[np.float32]:

@@ -12,7 +12,7 @@ from streamdither.inverse.detection.detector import Detector, Finding
 from streamdither.inverse.detection.tones import TwoColours, two_colours
 from streamdither.inverse.holes import patched
 from streamdither.inverse.methods import function_of
-from streamdither.inverse.regions import BLOCK, block_means, grown, mixed
+from streamdither.inverse.regions import BLOCK, apart, block_means, grown, mixed
 from streamdither.inverse.steadier import Steadier
 from streamdither.picture.samples import look_up
 
@@ -91,8 +91,8 @@ class OneBitRestorer:
         """
         exact, gaps = self.tones(region), np.abs(region.colours.light - region.colours.dark)
         one, other = (tones[..., gaps.argmax()] for tones in (exact, blind))
-        apart = block_means(np.abs(one.astype(np.int16) - other).astype(np.uint8) * region.inside)
-        agrees = Region(apart < MOST_DISAGREEMENT * gaps.max(), BLOCK).pixels(one.shape)
+        disagreement = block_means(apart(one, other) * region.inside)
+        agrees = Region(disagreement < MOST_DISAGREEMENT * gaps.max(), BLOCK).pixels(one.shape)
         return mixed(blind, exact, (region.inside & agrees) * np.uint8(255))
 
 

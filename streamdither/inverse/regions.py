@@ -52,6 +52,11 @@ def block_means(picture: Plane) -> Floats:
     return means if picture.ndim == 3 else means[..., 0]
 
 
+def apart(one: Plane, other: Plane) -> Plane:
+    """|one - other|, without leaving bytes."""
+    return np.maximum(one, other) - np.minimum(one, other)
+
+
 def grown(mask: Mask, reach: int = 1) -> Mask:
     for _ in range(reach):
         padded = np.pad(mask, 1)

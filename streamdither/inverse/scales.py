@@ -8,8 +8,9 @@ from PIL import Image, ImageChops, ImageFilter
 
 from streamdither.frame import Plane
 from streamdither.inverse.detection.dot_grid import DotGrid, find_grid
+from streamdither.inverse.detection.tones import some_pixels
 from streamdither.inverse.published.screen_peaks import mean_power
-from streamdither.inverse.regions import grown
+from streamdither.inverse.regions import apart, grown
 
 # Pixels between dots: the most that the networks cope with, and what they are best at.
 SCREEN_PITCHES, DIFFUSION_PITCHES = (7.5, 5.5), (3.7, 2.0)
@@ -48,7 +49,7 @@ class RepeatedPixels:
 
     @property
     def description(self) -> str:
-        return f", in dots of {self.grid.across.pitch:.3g} pixels"
+        return self.grid.description
 
     def shrunk(self, picture: Plane) -> Plane:
         return self.grid.shrunk(picture)
@@ -59,8 +60,8 @@ class RepeatedPixels:
         # What is off the grid, such as a caption, was drawn later at the full size.
         red, green, blue = np.moveaxis(picture, 2, 0)
         if self.is_one_bit:
-            coloured = np.maximum(_apart(red, green), _apart(blue, green)) > CODING_NOISE
-            strays = _apart(self._on_grid(green), green) > CODING_NOISE
+            coloured = np.maximum(apart(red, green), apart(blue, green)) > CODING_NOISE
+            strays = apart(self._on_grid(green), green) > CODING_NOISE
             drawn = coloured | (strays & ~self._on_grid(coloured))
         else:
             drawn = np.any([self._on_grid(each) != each for each in (red, green, blue)], axis=0)
@@ -102,7 +103,7 @@ class CoarsePattern:
 
 def repeated_pixels(picture: Plane) -> RepeatedPixels | None:
     green = picture[..., 1]
-    sample = picture[:: len(picture) // 32 | 1, :: picture.shape[1] // 32 | 1]
+    sample = some_pixels(picture, 32)
     lowest, highest = sample.min(axis=2), sample.max(axis=2)
     is_one_bit = bool(np.mean((highest < CODING_NOISE) | (lowest > 255 - CODING_NOISE)) > 0.97)
     grid = find_grid(green) or (find_grid(green // np.uint8(128)) if is_one_bit else None)
@@ -139,20 +140,16 @@ def coarse_pattern(picture: Plane, earlier: CoarsePattern | None = None) -> Coar
     lean = abs(np.average((waves[own] / frequencies[own]) ** 2, weights=power[own]))
     if lean > MOST_LEAN:
         return None
-    is_alike = earlier and (earlier.best_pitch, earlier.size) == (best, (width, height))
-    if earlier and is_alike and abs(np.log2(earlier.pitch / pitch)) * BANDS_PER_OCTAVE < 1.5:
-        return earlier
+    if earlier and (earlier.best_pitch, earlier.size) == (best, (width, height)):
+        bands_away = abs(np.log2(earlier.pitch / pitch)) * BANDS_PER_OCTAVE
+        if bands_away < 1.5:
+            return earlier
     return CoarsePattern(pitch, best, (width, height))
 
 
-def _apart(one: Plane, other: Plane) -> Plane:
-    return np.maximum(one, other) - np.minimum(one, other)
-
-
 def _is_ink_on_paper(picture: Plane) -> bool:
-    """Whether two colours explain nearly all of it."""
-    height, width, _ = picture.shape
-    colours = picture[:: height // 128 | 1, :: width // 128 | 1].reshape(-1, 3).astype(np.float32)
+    """Whether two colours explain nearly all of it. Unlike `two_colours`, this allows soft rims."""
+    colours = some_pixels(picture, 128).reshape(-1, 3).astype(np.float32)
     is_paper = colours.sum(axis=1) > 3 * colours.mean()
     parts = (part for part in (colours[is_paper], colours[~is_paper]) if len(part))
     within = sum(len(part) * part.var(axis=0).sum() for part in parts) / len(colours)

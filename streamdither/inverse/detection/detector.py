@@ -202,5 +202,5 @@ def _finding(
         else:
             halftones.append(KnownDither(channel.dots, family, channel.step))
     if grid:
-        description += f", in dots of {grid.across.pitch:.3g} pixels"
+        description += grid.description
     return Finding(kind, description, tones.channels, halftones, grid)

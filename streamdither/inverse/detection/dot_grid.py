@@ -40,6 +40,11 @@ class DotGrid:
     down: GridLines
     across: GridLines
 
+    @property
+    def description(self) -> str:
+        """To follow the description of the dither."""
+        return f", in dots of {self.across.pitch:.3g} pixels"
+
     def shrunk(self, samples: NDArray[Any]) -> NDArray[Any]:
         """One pixel for each dot."""
         return samples.take(self.down.centres, axis=0).take(self.across.centres, axis=1)

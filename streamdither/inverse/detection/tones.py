@@ -68,7 +68,7 @@ class Tones:
     def busiest(self) -> DotPlane:
         if len(self.channels) == 1:
             return self.channels[0]
-        return max(self.channels, key=lambda channel: float(_some_rows(channel.dots).std()))
+        return max(self.channels, key=lambda channel: float(some_rows(channel.dots).std()))
 
     @property
     def levels(self) -> int | None:
@@ -84,10 +84,20 @@ class TwoColours(NamedTuple):
     light: Floats
 
 
+def some_rows(picture: np.ndarray) -> np.ndarray:
+    return picture[:: len(picture) // SAMPLED_ROWS | 1]  # an odd stride meets every row of a mask
+
+
+def some_pixels(picture: np.ndarray, side: int) -> np.ndarray:
+    """A grid of roughly `side` by `side`, at odd strides too."""
+    return picture[:: len(picture) // side | 1, :: picture.shape[1] // side | 1]
+
+
 def two_colours(picture: Plane, inside: Mask) -> TwoColours | None:
     """If an RGB picture has only two there, exactly or through a codec's noise."""
-    some = np.s_[:: len(inside) // SAMPLED_SIDE | 1, :: inside.shape[1] // SAMPLED_SIDE | 1]
-    sample = picture[some][inside[some]].astype(np.float32)
+    sample = some_pixels(picture, SAMPLED_SIDE)[some_pixels(inside, SAMPLED_SIDE)].astype(
+        np.float32
+    )
     if not len(sample):
         return None
     brightness = sample.sum(axis=1)
@@ -166,7 +176,7 @@ def _levelled(plane: Plane, values: Plane) -> DotPlane | None:
     if _are_even(values):
         return _stretched(plane, values, values, _ranks(values))
     # A flat ground lies on a level too, and says nothing of the rest.
-    rows = _some_rows(plane)
+    rows = some_rows(plane)
     busy = rows[:, 1:][rows[:, 1:] != rows[:, :-1]]
     if not busy.size or np.ptp(busy) < LEAST_NOISY_RANGE:
         return None
@@ -191,18 +201,14 @@ def _stretched(plane: Plane, values: Plane, levels: Plane, ranks: np.ndarray) ->
 def _palette(planes: list[Plane], indices: Plane, palette: Plane) -> Tones:
     table = np.rint(255 * palette_steps(palette)).astype(np.uint8)
     steps = look_up(indices, np.resize(table, 256))
-    step = float(_some_rows(steps).mean())
+    step = float(some_rows(steps).mean())
     return Tones([DotPlane(plane, step) for plane in planes], len(palette), steps)
 
 
 def _continuous(plane: Plane) -> DotPlane:
     """Resampled or coded dots have no levels left, so their step is judged by their jumps."""
-    jumps = np.abs(np.diff(_some_rows(plane).astype(np.int16), prepend=plane[0, 0]))
+    jumps = np.abs(np.diff(some_rows(plane).astype(np.int16), prepend=plane[0, 0]))
     return DotPlane(plane, float(np.clip(np.quantile(jumps, 0.8), 4, 255)))
-
-
-def _some_rows(plane: np.ndarray) -> np.ndarray:
-    return plane[:: len(plane) // SAMPLED_ROWS | 1]  # an odd stride meets every row of a mask
 
 
 def _ranks(values: Plane) -> Plane:
