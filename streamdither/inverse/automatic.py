@@ -158,11 +158,11 @@ class BlindRestorer:
         return Restoration(tones, weights, largest.description, self._one_bit.method, keeps_mean)
 
     def _finished(self, picture: Plane, result: Restoration) -> Plane:
-        options, tones = self._by_plane, result.tones
+        tones, reach = result.tones, self._by_plane.reach
         if result.keeps_mean:
             tones = with_mean_kept(tones, picture)
-        if options.reach is not None:
-            tones = within(tones, picture, round(options.reach * find_tones(picture).busiest.step))
+        if reach is not None:
+            tones = within(tones, picture, round(reach * find_tones(picture).busiest.step))
         if _is_grey(picture) and not _is_grey(tones):
             tones = np.dstack([tones[..., 1]] * 3)
         return mixed(picture, tones, result.weights)

@@ -37,14 +37,12 @@ def blind(picture: Plane, history: Plane | None = None, network: str = "blind") 
     estimate = BlindEstimate(np.empty_like(picture), np.empty((height, width), np.uint8))
 
     def work(place: tuple[slice, slice]) -> None:
-        top, left = (max(part.start - tiling.overlap, -RIM) for part in place)
+        top, left = (min(tiling.overlap, part.start + RIM) for part in place)  # within the tile
         earlier = None if history is None else _tile(history, place, tiling.overlap)
         parts = infer(network, _tile(picture, place, tiling.overlap), earlier)
         for whole, part in zip(estimate, parts, strict=True):
             own = whole[place]
-            own[...] = part[place[0].start - top :, place[1].start - left :][
-                : len(own), : own.shape[1]
-            ]
+            own[...] = part[top : top + len(own), left : left + own.shape[1]]
 
     rows, columns = _spans(height, tiling.rows), _spans(width, tiling.columns)
     if history is not None and len(rows) == len(columns) == 1 and width >= 8 * tiling.overlap:

@@ -180,15 +180,8 @@ def _store_rgb(opponents: Floats, samples: Plane) -> None:
 
 
 _STEPS_OF_LOGIT, _LARGEST_LOGIT = 32, 8
-_CHANCES = np.rint(
-    255
-    / (
-        1
-        + np.exp(
-            _LARGEST_LOGIT - np.arange(2 * _LARGEST_LOGIT * _STEPS_OF_LOGIT + 1) / _STEPS_OF_LOGIT
-        )
-    )
-).astype(np.uint8)
+_LOGITS = np.arange(2 * _LARGEST_LOGIT * _STEPS_OF_LOGIT + 1) / _STEPS_OF_LOGIT - _LARGEST_LOGIT
+_CHANCES = np.rint(255 / (1 + np.exp(-_LOGITS))).astype(np.uint8)
 
 
 @kernel(fastmath=True)

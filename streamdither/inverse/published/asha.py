@@ -43,7 +43,7 @@ def asha(
     epsilon: float = 0.001,
     time_step: float = 0.1,
 ) -> NDArray[np.uint8]:
-    """What `asha` gives for 0, 1, ... `iterations` steps, at the cost of one step each."""
+    """Undither as Asha does. Her Peppers had its least error after 46 steps."""
     out = np.empty(plane.shape, np.uint8)
     flow = Flow(np.float32(p), np.float32(epsilon), np.float32(time_step))
     dots, averaged = sliding_window(plane.shape, 1), sliding_window(plane.shape, 1)

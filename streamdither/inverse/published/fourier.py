@@ -62,9 +62,8 @@ def mask_widths(peaks: Sequence[Peak]) -> tuple[float, float]:
 
 def _low_pass(plane: NDArray[np.uint8], sigma_x: float, sigma_y: float) -> Picture:
     margin = _reach(min(sigma_x, sigma_y) / STEEPNESS**0.5, plane)
-    padded = np.pad(plane, _padding(plane, margin), "reflect").astype(
-        np.float32
-    )  # or the far edge bleeds in
+    # Without a margin the far edge would bleed in.
+    padded = np.pad(plane, _padding(plane, margin), "reflect").astype(np.float32)
     down, across = _frequencies(padded)
     mask = np.outer(_bell(down, sigma_y), _bell(across, sigma_x)) ** STEEPNESS
     return _filter(padded, mask)[margin : margin + plane.shape[0], margin : margin + plane.shape[1]]

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-TILE = (
-    256  # spectra of tiles are averaged (Welch's method), which calms the noise between the peaks
-)
+# Spectra of tiles are averaged (Welch's method), which calms the noise between the peaks.
+TILE = 256
 MOST_TILES_A_SIDE = 6
 SMALLEST_SIDE = 32
 RING = 5  # a peak must stand above all bins this far away, which the ridge of an edge does not
@@ -75,9 +74,8 @@ def is_screen(peaks: list[Peak]) -> bool:
 def mean_power(plane: NDArray[np.uint8]) -> tuple[NDArray[np.float64], float]:
     """The squared amplitude of each wave, and how many tiles' worth of pixels went into it."""
     height, width = plane.shape
-    rows, columns = (
-        min(TILE, side // 2 * 2) for side in plane.shape
-    )  # even, so that a checkerboard has a bin
+    # Even, so that a checkerboard has a bin.
+    rows, columns = (min(TILE, side // 2 * 2) for side in plane.shape)
     taper = np.outer(np.hanning(rows), np.hanning(columns))
     taper *= 2 / taper.sum()
     corners = [(top, left) for top in _starts(height, rows) for left in _starts(width, columns)]

@@ -17,9 +17,8 @@ from numpy.typing import NDArray
 Picture = NDArray[np.float32]
 Spectrum = NDArray[np.complex64]
 
-LOW_PASS = (
-    np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 8
-)  # Daubechies' four taps, of unit sum
+# Daubechies' four taps, of unit sum.
+LOW_PASS = np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 8
 HIGH_PASS = LOW_PASS[::-1] * (1, -1, 1, -1)
 SCALES = 3
 NOISE = 70.0  # the standard deviation of n, in grey levels
