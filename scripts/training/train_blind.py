@@ -15,14 +15,9 @@ from patchwork import Patchwork, draw_patchwork
 from PIL import Image
 from torch import Tensor, nn
 
-from streamdither.inverse.learned.blind_inputs import (
-    BLUR_4,
-    CHANNELS,
-    OPPONENTS,
-    VERSIONS,
-    blind_inputs,
-)
+from streamdither.inverse.learned.blind_inputs import BLUR_4, CHANNELS, OPPONENTS, blind_inputs
 from streamdither.inverse.learned.stored import learned
+from streamdither.inverse.learned.unet import LOGIT_GAIN, MIXES, OUTPUT_GAIN, OUTPUTS
 from streamdither.inverse.regions import RAMP
 
 
@@ -39,9 +34,6 @@ SHAPES = {
     "blind": (Level(48, 32, 1, 2), Level(64, 48, 1, 2), Level(96, 64, 3, 0)),
     "blind-fast": (Level(16, 16, 1, 0), Level(32, 16, 1, 0), Level(32, 32, 1, 0)),
 }
-MIXES = VERSIONS - 1
-OUTPUTS = 2 * MIXES + 3 + 1  # for each pixel: luma's and chroma's mix, a correction, dither's logit
-OUTPUT_GAIN = 0.2
 
 CROP, BATCH = 64, 12
 POOL = 1500  # recent examples that crops are cut from
@@ -117,7 +109,8 @@ class BlindNetwork(nn.Module):
         outputs = OUTPUT_GAIN * outputs.float().permute(0, 2, 3, 1).unflatten(3, (OUTPUTS, 4))
         luma, chroma, corrections, logits = outputs.split([MIXES, MIXES, 3, 1], dim=3)
         mixes = torch.stack([luma, chroma, chroma], dim=3)
-        return (mixes * batch.options).sum(4) + corrections * batch.unit, 4 * logits[..., 0, :]
+        change = (mixes * batch.options).sum(4) + corrections * batch.unit
+        return change, LOGIT_GAIN * logits[..., 0, :]
 
 
 def sample_of(example: Patchwork) -> Sample:

@@ -70,9 +70,8 @@ def errors_and_scales(
         correction = network(
             inputs.permute(0, 3, 1, 2), torch.tensor([FAMILIES.index(f) for f in families])
         )
-    return guess + scale * correction - torch.from_numpy(
-        np.stack([example.truth for example in examples])
-    ), scale
+    truth = torch.from_numpy(np.stack([example.truth for example in examples]))
+    return guess + scale * correction - truth, scale
 
 
 def busy_example(
