@@ -63,17 +63,20 @@ def pick(shares: Mapping[Choice, float], random: Generator) -> Choice:
     return list(shares)[random.choice(len(shares), p=weights / weights.sum())]
 
 
-def load_photographs(folder: Path) -> tuple[list[Image.Image], list[Image.Image]]:
-    """Return those to train on and those held out."""
+def photograph_files(folder: Path) -> list[Path]:
     paths = sorted(
         path for path in folder.rglob("*") if path.suffix.lower() in {".png", ".jpg", ".jpeg"}
     )
     if len(paths) < 2:
         raise SystemExit(f"{folder} holds fewer than two PNG or JPEG files")
-    photographs = [Image.open(path).convert("RGB") for path in paths]
-    return [p for n, p in enumerate(photographs) if n % HELD_OUT_EVERY], photographs[
-        ::HELD_OUT_EVERY
-    ]
+    return paths
+
+
+def load_photographs(folder: Path) -> tuple[list[Image.Image], list[Image.Image]]:
+    """Return those to train on and those held out."""
+    photographs = [Image.open(path).convert("RGB") for path in photograph_files(folder)]
+    to_train_on = [each for number, each in enumerate(photographs) if number % HELD_OUT_EVERY]
+    return to_train_on, photographs[::HELD_OUT_EVERY]
 
 
 def random_crop(photograph: Image.Image, size: int, random: Generator) -> Image.Image:

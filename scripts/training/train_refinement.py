@@ -16,6 +16,7 @@ from PIL import Image
 from torch import Tensor, nn
 
 import streamdither
+from examples import photograph_files
 from streamdither.concealment.method import SQUARE, Guide, Planes
 from streamdither.concealment.methods import Guided
 from streamdither.concealment.raw.guided import GuidedRepair
@@ -124,8 +125,7 @@ def examples_of(frames: list[Plane], random: np.random.Generator) -> Iterator[Ex
 
 
 def make_examples(folder: Path, clips: int) -> list[Floats]:
-    paths = sorted(path for path in folder.rglob("*") if path.suffix in (".png", ".jpg"))
-    photographs = [np.asarray(Image.open(path).convert("L")) for path in paths]
+    photographs = [np.asarray(Image.open(path).convert("L")) for path in photograph_files(folder)]
     random = np.random.default_rng(0)
     made = (
         each

@@ -18,6 +18,15 @@ def script(media, monkeypatch):
     return import_module
 
 
+def test_photographs_are_found_by_any_spelling_and_too_few_are_refused(script, tmp_path):
+    find = script("examples").photograph_files
+    with pytest.raises(SystemExit, match="fewer than two"):
+        find(tmp_path)
+    for name in ("a.JPG", "b.jpeg", "c.png", "d.txt"):
+        (tmp_path / name).touch()
+    assert [path.name for path in find(tmp_path)] == ["a.JPG", "b.jpeg", "c.png"]
+
+
 def test_fitting_finds_a_filter_that_is_there_to_find(script):
     planes = list(np.random.default_rng(0).integers(256, size=(4, 64, 64), dtype=np.uint8))
     truths = [np.roll(plane, (1, -2), (0, 1)) for plane in planes]
