@@ -95,9 +95,8 @@ def some_pixels(picture: np.ndarray, side: int) -> np.ndarray:
 
 def two_colours(picture: Plane, inside: Mask) -> TwoColours | None:
     """If an RGB picture has only two there, exactly or through a codec's noise."""
-    sample = some_pixels(picture, SAMPLED_SIDE)[some_pixels(inside, SAMPLED_SIDE)].astype(
-        np.float32
-    )
+    pixels, is_inside = some_pixels(picture, SAMPLED_SIDE), some_pixels(inside, SAMPLED_SIDE)
+    sample = pixels[is_inside].astype(np.float32)
     if not len(sample):
         return None
     brightness = sample.sum(axis=1)
