@@ -140,6 +140,7 @@ class Origin:
     path: Path
     start: Fraction = Fraction(0)  # the time in the file that is the clip's time zero
     duration: Fraction | None = None
+    retimed: bool = False  # the clip plays at another speed, so those no longer fit it
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ class Retime(Node):
         if not self.fps and self.fastest and own > self.fastest and is_video and not clip.still:
             self._rate = own / math.ceil(own / self.fastest)
             log.info("thinned to %.4g frames a second; --fps chooses another rate", self._rate)
+        if clip.origin and self.speed != 1:
+            clip = replace(clip, origin=replace(clip.origin, retimed=True))
         rate = self._rate or own
         return replace(clip, rate=rate, length=clip.length and math.ceil(clip.length * rate / own))
 

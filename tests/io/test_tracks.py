@@ -6,6 +6,8 @@ import av
 import numpy as np
 import pytest
 
+from streamdither import Graph, StreamditherError
+
 # Two seconds in, the picture turns white and a tone starts.
 FLASH = "-f lavfi -i color=black:s=32x32:r=25:d=3,negate=enable=gte(t\\,2)"
 BEEP = "-f lavfi -i aevalsrc=gte(t\\,2)*sin(3000*t)/2:s=48000:d=3"
@@ -122,3 +124,34 @@ def test_what_is_dropped_is_named(ffmpeg, transcode, caplog):
     ffmpeg(f"{FLASH} {BEEP} -i words.srt -c:a flac -c:s srt a.mkv")
     transcode("a.mkv", "b.y4m")
     assert "sound (flac), subtitles (subrip)" in caplog.text
+
+
+def retime(source, sink, **settings):
+    graph = Graph()
+    graph.add("source", path=source)
+    graph.add("retime", **settings)
+    graph.add("sink", path=sink, force=True)
+    graph.run()
+
+
+@pytest.mark.parametrize(
+    ("sound", "settings", "name", "kept", "reason"),
+    [
+        (BEEP, {"speed": 2}, "b.mp4", [], "the speed has changed"),
+        (BEEP, {"speed": 2}, "b.h264", [], "the output cannot hold it"),
+        (BEEP, {"fps": 10}, "b.mp4", ["aac"], None),
+        ("", {"speed": 2}, "b.mp4", [], None),
+    ],
+)
+def test_sound_is_left_out_at_another_speed(ffmpeg, caplog, sound, settings, name, kept, reason):
+    ffmpeg(f"{FLASH} {sound} a.mp4")
+    retime("a.mp4", name, **settings)
+    assert codecs(name) == kept
+    warnings = [message for message in caplog.messages if "left out" in message]
+    assert warnings == ([f"left out, as {reason}: sound (aac)"] if reason else [])
+
+
+def test_a_clip_at_another_speed_cannot_replace_its_input(ffmpeg):
+    ffmpeg(f"{FLASH} a.mp4")
+    with pytest.raises(StreamditherError, match="is the input too"):
+        retime("a.mp4", "a.mp4", speed=2)

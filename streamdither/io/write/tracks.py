@@ -60,7 +60,7 @@ class Tracks:
     """Make it after adding the video stream and before the first packet. Call `copy_until` with
     the time of each video packet, `finish` after the last, and `close` in any case.
 
-    With no container, or one that cannot hold a track, it names what is left out.
+    It names what is left out: what the container cannot hold, and all of a retimed origin.
     """
 
     def __init__(self, origin: Origin | None, container: OutputContainer | None) -> None:
@@ -72,6 +72,11 @@ class Tracks:
         self._reached = Fraction(-1)
         if origin is None or self._input is None:
             return
+        reason = "the output cannot hold it"
+        if origin.retimed and container:
+            if container.format.name in SOUND:
+                reason = "the speed has changed"
+            container = None
         video, left_out = main_video_stream(self._input), []
         for stream in self._input.streams:
             if track := container and _track_for(stream, container, origin):
@@ -84,7 +89,7 @@ class Tracks:
         if (chapters := self._input.chapters()) and not _copy_chapters(chapters, container, origin):
             left_out.append("chapters")
         if left_out:
-            log.warning("left out, as the output cannot hold it: %s", ", ".join(left_out))
+            log.warning("left out, as %s: %s", reason, ", ".join(left_out))
         if arriving:
             self._packets = filter(lambda packet: packet.stream.index in self._tracks, arriving)
         elif self._tracks:
