@@ -18,6 +18,16 @@ ChromaSiting = Literal["left", "centre", "top-left"]
 
 BLOCK = 16  # luma pixels along the side of a block, as in a macroblock
 DEFAULT_RATE = Fraction(25)
+# By their numbers in ITU-T H.273. FCC (4) and SMPTE 240M (7) are within 1% of their neighbours.
+MATRIX_BY_CODE: dict[int, ColourMatrix] = {
+    1: "bt709",
+    4: "bt601",
+    5: "bt601",
+    6: "bt601",
+    7: "bt709",
+    9: "bt2020",
+    10: "bt2020",
+}
 
 
 class Format(StrEnum):

@@ -11,14 +11,13 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
 from numpy.typing import NDArray
 
-from streamdither.frame import Colour, Plane
+from streamdither.frame import MATRIX_BY_CODE, Colour, Plane
 from streamdither.h264.headers import MACROBLOCK, MOST_MACROBLOCKS, Sequence
 from streamdither.h264.pcm import pcm_picture
 from streamdither.h264.units import join_annex_b
 
 Motion = NDArray[np.float32]  # (rows, columns, 2): pixels down and across; NaN where unknown
 
-MATRICES: dict[int, Any] = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
 FULL_RANGE = 2
 PLANAR_420 = ("yuv420p", "yuvj420p")
 
@@ -61,7 +60,7 @@ def planes_of(frame: av.VideoFrame) -> tuple[Plane, ...]:
 
 
 def colour_of(frame: av.VideoFrame, untagged: Colour) -> Colour:
-    matrix = MATRICES.get(frame.colorspace, untagged.matrix)
+    matrix = MATRIX_BY_CODE.get(frame.colorspace, untagged.matrix)
     return Colour(matrix, frame.color_range == FULL_RANGE)
 
 

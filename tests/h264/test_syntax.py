@@ -127,6 +127,13 @@ def test_our_streams_are_simple_chains_of_small_slices_with_their_colours_tagged
     assert colour_of(decoded.frame, Colour()) == colour
 
 
+@pytest.mark.parametrize(("code", "matrix"), [(4, "bt601"), (7, "bt709"), (2, "bt2020")])
+def test_a_rare_matrix_is_read_as_its_neighbour_and_only_an_unstated_one_is_assumed(code, matrix):
+    frame = av.VideoFrame(16, 16, "yuv420p")
+    frame.colorspace = code
+    assert colour_of(frame, untagged=Colour("bt2020")).matrix == matrix
+
+
 def test_a_decoder_restarted_from_a_picture_goes_on_as_if_it_had_decoded_it():
     pictures = ours(20)
     sequence = read_sequence(pictures[0][0])

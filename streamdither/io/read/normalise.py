@@ -8,7 +8,16 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
 from streamdither.cores import usable_cores
-from streamdither.frame import ChromaSiting, Clip, Colour, ColourMatrix, Format, Frame, Plane
+from streamdither.frame import (
+    MATRIX_BY_CODE,
+    ChromaSiting,
+    Clip,
+    Colour,
+    ColourMatrix,
+    Format,
+    Frame,
+    Plane,
+)
 from streamdither.io.ffmpeg import BT2020_CODE, FULL, LIMITED, samples_of
 from streamdither.io.read.settings import ReadSettings
 from streamdither.limits import check_frame_size
@@ -16,9 +25,6 @@ from streamdither.picture.colour import usual_colour
 from streamdither.picture.orientation import Orientation
 from streamdither.picture.tonemap import HLG, PQ, ToneMap
 
-# By their numbers in ITU-T H.273. FCC (4) and SMPTE 240M (7) are within 1% of their neighbours.
-MATRICES: dict[int, ColourMatrix] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709"}
-MATRICES |= {9: "bt2020", 10: "bt2020"}
 SWSCALE_MATRICES = {
     "bt601": Colorspace.ITU601,
     "bt709": Colorspace.ITU709,
@@ -110,7 +116,7 @@ class Normaliser:
         full = decoded.color_range == FULL or (
             full_unless_tagged and decoded.color_range != LIMITED
         )
-        return Colour(MATRICES.get(decoded.colorspace, self._untagged), full or layout.is_rgb)
+        return Colour(MATRIX_BY_CODE.get(decoded.colorspace, self._untagged), full or layout.is_rgb)
 
     def _alpha_of(self, decoded: VideoFrame) -> Plane | None:
         alpha: Plane
