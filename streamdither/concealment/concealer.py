@@ -47,11 +47,14 @@ class Concealer:
 
     def _repair_by_luma(self, picture: Frame, lost: Mask, copy: Frame) -> Frame:
         """A grey copy says nothing of red, green or blue alone."""
-        repaired = self._repair(
-            convert(picture, Format.YUV420, Colour(full_range=True)), lost, copy
-        )
-        holes = Region(lost).pixels(picture.planes[0].shape)[..., None]
-        rgb = np.where(holes, convert(repaired, Format.RGB).planes[0], picture.planes[0])
+        given = convert(picture, Format.YUV420, Colour(full_range=True))
+        repaired, shape = self._repair(given, lost, copy), picture.planes[0].shape
+        # Pixels that the method left alone must not pass through 4:2:0. They are found before
+        # the way back to RGB, which smears the chroma of a hole over its neighbours.
+        taken = Region(lost).pixels(shape)
+        for index, (old, new) in enumerate(zip(given.planes, repaired.planes, strict=True)):
+            taken |= Region(old != new, given.subsampling(index)).pixels(shape)
+        rgb = np.where(taken[..., None], convert(repaired, Format.RGB).planes[0], picture.planes[0])
         return replace(picture, planes=(rgb,))
 
     def _repair(self, picture: Frame, lost: Mask, copy: Frame | None) -> Frame:

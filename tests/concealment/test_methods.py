@@ -66,6 +66,26 @@ def test_a_method_cannot_spoil_the_copy_that_its_rivals_share():
     assert shown.planes[0][0, 0] == 0 and (copy.planes[0] == 99).all()
 
 
+def test_in_rgb_with_a_grey_copy_a_whole_picture_method_changes_just_what_it_touches():
+    class Mine(Concealment):
+        name, whole_picture, uses_motion = "mine", True, False
+
+        def conceal(self, damaged):
+            luma, blue, red = damaged.planes
+            luma[:16, :16] = blue[:8, :8] = red[:8, :8] = 255  # the hole
+            luma[20, 30] = blue[15, 23] = 255
+            return luma, blue, red
+
+    rgb = np.random.default_rng(0).integers(60, 120, (31, 47, 3), np.uint8)
+    lost = np.array([[True, False, False], [False, False, False]])
+    picture = Frame((rgb,), Format.RGB, damage=Region(lost))
+    copy = Frame((np.full((8, 12), 99, np.uint8),), Format.GREY)
+    shown = Concealer(Mine).conceal(picture, copy).planes[0]
+    touched = Region(lost).pixels(rgb.shape)
+    touched[20, 30] = touched[30, 46] = True  # that corner has a chroma sample to itself
+    assert np.array_equal((shown != rgb).any(axis=2), touched)
+
+
 def test_prediction_follows_vectors_between_pixels_and_past_the_edges():
     damaged = moved_by(0, 0)
     assert np.array_equal(damaged.predicted((3, -2))[0][:-3, 2:], view(3, -2)[:-3, 2:])
