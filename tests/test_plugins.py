@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamdither import Graph, StreamditherError, load_plugin
+from streamdither.carriers.stream.nodes import Decode
 from streamdither.cli.main import COMMANDS, dispatch
 from streamdither.h264.units import join_annex_b, split_annex_b
 from tests.carriers.stream.link import is_slice
@@ -44,6 +45,19 @@ def test_every_command_with_nodes_takes_one(name, capsys):
         dispatch([name, "--plugin", "mine.py", "--help"])
     assert "--plugin FILE.py" in capsys.readouterr().out
     assert Graph().add("flip") == "flip"
+
+
+def test_decode_takes_refine_only_for_a_method_of_ones_own(plugin, caplog):
+    with pytest.raises(StreamditherError, match="unknown option"):
+        Decode(refine="never")
+    plugin.write_text(
+        METHOD.replace("import Concealment", "import Concealment, options")
+        + '\n    refine = options.integer(1, "rounds")\n'
+    )
+    load_plugin(plugin)
+    assert Decode(conceal="mine", refine=3).chosen_method()().refine == 3
+    assert Decode(conceal="guided", refine=3).chosen_method()().settings == {}
+    assert "guided has no option refine" in caplog.text
 
 
 def test_a_pipeline_file_alone_runs_no_code():

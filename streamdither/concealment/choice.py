@@ -28,6 +28,7 @@ class ConcealingNode(Node):
     """Its option `chooser` takes any method's name, and every method's options are its own."""
 
     chooser: ClassVar[str]
+    unused_options: ClassVar[tuple[Option[Any], ...]] = ()  # of methods, with no effect here
 
     @classmethod
     def options(cls) -> dict[str, Option[Any]]:
@@ -38,7 +39,7 @@ class ConcealingNode(Node):
         borrowed: dict[str, Option[Any]] = {}
         originals: dict[str, Option[Any]] = {}
         for method, kind in methods.items():
-            for name, option in kind.options().items():
+            for name, option in cls._options_of(kind).items():
                 if name in own:
                     raise StreamditherError(
                         f"{method}: the {cls.name} node has an option {name} too; rename it"
@@ -49,11 +50,16 @@ class ConcealingNode(Node):
                 borrowed.setdefault(name, replace(option, help=f"{method}: {option.help}"))
         return own | {cls.chooser: replace(choice, name=cls.chooser)} | borrowed
 
+    @classmethod
+    def _options_of(cls, method: type[Concealment]) -> dict[str, Option[Any]]:
+        declared = method.options().items()
+        return {name: option for name, option in declared if option not in cls.unused_options}
+
     def chosen_method(self) -> Callable[[], Concealment] | None:
         """What makes an instance of the method, with its options set. None for FFmpeg's."""
         name = getattr(self, self.chooser)
         method = known_methods().get(name)
-        taken, own = method.options() if method else {}, super().options()
+        taken, own = self._options_of(method) if method else {}, super().options()
         # Not an error, since a sweep of one method's option has the others for baselines.
         for option in sorted(self.settings.keys() - taken.keys() - own.keys()):
             log.warning("the method %s has no option %s, so that changes nothing", name, option)

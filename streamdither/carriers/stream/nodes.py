@@ -13,7 +13,7 @@ from typing import Any
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
 from streamdither.concealment.choice import ConcealingNode
-from streamdither.concealment.methods import BUILT_IN
+from streamdither.concealment.methods import BUILT_IN, Guided
 from streamdither.cores import items_in_lanes, usable_cores
 from streamdither.frame import Clip, Format, Frame, Needs, Origin, Packets
 from streamdither.graph import options
@@ -136,6 +136,7 @@ class Decode(ConcealingNode):
     holds = DELAY + REORDER_DEPTH
 
     chooser = "conceal"
+    unused_options = (Guided.refine,)  # its network is for a copy in the pixels
     conceal = options.choice(
         "guided", "the method that repairs what parity cannot", among=("guided", "ffmpeg")
     )
