@@ -13,11 +13,7 @@ INPAINTING_RADIUS = 3
 
 
 def interpolated(damaged: DamagedPicture) -> Planes:
-    """With nothing to interpolate from, the previous picture is held."""
-    if damaged.previous and damaged.lost.all():
-        return damaged.previous
-    planes = zip(damaged.planes, damaged.subsamplings, strict=True)
-    return [_filled(plane, damaged.lost, BLOCK // step) for plane, step in planes]
+    return [_interpolated_plane(damaged, index) for index in range(len(damaged.planes))]
 
 
 def inpainted(damaged: DamagedPicture, method: str) -> Planes:
@@ -45,7 +41,7 @@ def enlarged_copy(damaged: DamagedPicture, index: int) -> Plane:
     """One plane of the copy at full size, interpolated where it is missing."""
     guide, shape = damaged.copy, damaged.planes[index].shape
     if guide is None or index >= len(guide.planes):
-        return interpolated(damaged)[index]
+        return _interpolated_plane(damaged, index)
     small = guide.planes[index]
     height, width = (length * guide.shrink for length in small.shape)
     large = resize(Frame((small,), Format.GREY), width, height).planes[0][: shape[0], : shape[1]]
@@ -54,6 +50,13 @@ def enlarged_copy(damaged: DamagedPicture, index: int) -> Plane:
     side = SQUARE // damaged.subsamplings[index]
     rows, columns = cells(shape, side)
     return _filled(large, guide.missing[:rows, :columns], side)
+
+
+def _interpolated_plane(damaged: DamagedPicture, index: int) -> Plane:
+    """With nothing to interpolate from, the previous picture is held."""
+    if damaged.previous and damaged.lost.all():
+        return damaged.previous[index]
+    return _filled(damaged.planes[index], damaged.lost, BLOCK // damaged.subsamplings[index])
 
 
 def _filled(plane: Plane, lost: Mask, side: int) -> Plane:

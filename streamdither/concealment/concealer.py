@@ -42,7 +42,8 @@ class Concealer:
                 picture = self._repair(picture, lost, copy)
         else:
             self._motion = None
-        self._history = [picture, *self._history][: max(method.history, 2)]
+        kept = max(method.history, 2) if method.uses_motion else method.history
+        self._history = [picture, *self._history][:kept]
         return picture
 
     def _repair_by_luma(self, picture: Frame, lost: Mask, copy: Frame) -> Frame:
