@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import BLOCK, Mask, Plane, Region
-from streamdither.graph.options import Option
+from streamdither.graph.options import Option, declared_options
 
 if TYPE_CHECKING:
     from streamdither.concealment.coded.guided import CodedPicture
@@ -99,8 +99,7 @@ class Concealment:
 
     @classmethod
     def options(cls) -> dict[str, Option[Any]]:
-        declared = (value for base in reversed(cls.__mro__) for value in vars(base).values())
-        return {value.name: value for value in declared if isinstance(value, Option)}
+        return declared_options(cls)
 
     def conceal(self, damaged: DamagedPicture) -> Sequence[NDArray[Any]]:
         """The picture's planes, as numbers of any type, which are rounded and held to 0..255."""

@@ -12,7 +12,7 @@ from streamdither.errors import StreamditherError, unknown
 from streamdither.files import is_on_disk
 from streamdither.frame import Clip, Format, Needs
 from streamdither.graph.bands import in_bands
-from streamdither.graph.options import Option
+from streamdither.graph.options import Option, declared_options
 from streamdither.textfile import fold
 
 if TYPE_CHECKING:
@@ -74,8 +74,7 @@ class Node:
 
     @classmethod
     def options(cls) -> dict[str, Option[Any]]:
-        declared = (value for base in reversed(cls.__mro__) for value in vars(base).values())
-        return {value.name: value for value in declared if isinstance(value, Option)}
+        return declared_options(cls)
 
     @classmethod
     def option(cls, name: str) -> Option[Any]:

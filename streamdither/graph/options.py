@@ -64,6 +64,12 @@ class Option(Generic[Value]):
         return self.locate(value, folder) if self.locate and isinstance(value, str) else value
 
 
+def declared_options(owner: type) -> dict[str, Option[Any]]:
+    """Those of a class and its bases, by name."""
+    members = (value for base in reversed(owner.__mro__) for value in vars(base).values())
+    return {value.name: value for value in members if isinstance(value, Option)}
+
+
 def integer(
     default: Default, help: str, *, least: int = 0, most: int | None = None
 ) -> Option[int | Default]:
