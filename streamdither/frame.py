@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Plane = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
+Motion = NDArray[np.float32]  # (rows, columns, 2): pixels down and across; NaN where unknown
 Rgb = tuple[int, int, int]
 ColourMatrix = Literal["bt601", "bt709", "bt2020"]
 ChromaSiting = Literal["left", "centre", "top-left"]

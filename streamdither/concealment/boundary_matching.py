@@ -6,10 +6,10 @@ outermost pixels differ least from those just outside it.
 
 import numpy as np
 
-from streamdither.concealment.method import DamagedPicture, Planes, Vectors
+from streamdither.concealment.method import DamagedPicture, Planes
 from streamdither.concealment.raw.padded import Blocks
 from streamdither.concealment.vectors import fetch_block, predicted
-from streamdither.frame import BLOCK, Mask, Plane
+from streamdither.frame import BLOCK, Mask, Motion, Plane
 from streamdither.scanline.jit import kernel
 
 LEAST_ACTIVITY = 0.25  # pixels, in the mean of the vectors' parts; below it blocks are only copied
@@ -43,7 +43,7 @@ def _alternating(places: list[int]) -> list[int]:
 
 
 @kernel
-def _choose_vectors(luma: Plane, before: Plane, lost: Mask, order: Blocks, motion: Vectors) -> None:
+def _choose_vectors(luma: Plane, before: Plane, lost: Mask, order: Blocks, motion: Motion) -> None:
     """Concealed neighbours count only for a block that has no intact one."""
     pending = lost.copy()
     for turn in range(len(order)):

@@ -12,12 +12,11 @@ from streamdither.concealment.method import (
     Concealment,
     DamagedPicture,
     Guide,
-    Vectors,
     apply,
     unknown_vectors,
 )
 from streamdither.concealment.vectors import searched_motion
-from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Region
+from streamdither.frame import BLOCK, Colour, Format, Frame, Mask, Motion, Region
 from streamdither.picture.convert import convert
 from streamdither.picture.planes import cells, merge, split, subsamplings
 
@@ -28,7 +27,7 @@ class Concealer:
     def __init__(self, method: Callable[[], Concealment]) -> None:
         self._methods: dict[Format, Concealment] = defaultdict(method)  # each sees one format
         self._history: list[Frame] = []  # the latest result first
-        self._motion: Vectors | None = None  # that the method gave the last frame
+        self._motion: Motion | None = None  # that the method gave the last frame
 
     def conceal(self, picture: Frame, copy: Frame | None = None) -> Frame:
         method = self._methods[picture.format]

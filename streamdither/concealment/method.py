@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamdither.errors import StreamditherError
-from streamdither.frame import BLOCK, Mask, Plane, Region
+from streamdither.frame import BLOCK, Mask, Motion, Plane, Region
 from streamdither.graph.options import Option, declared_options
 
 if TYPE_CHECKING:
     from streamdither.concealment.coded.guided import CodedPicture
 
 Planes = Sequence[Plane]
-Vectors = NDArray[np.float32]  # (rows, columns, 2): pixels down and across; NaN where unknown
 
 SQUARE = BLOCK // 2  # pixels along the squares by which a copy is missing
 
@@ -42,9 +41,9 @@ class DamagedPicture:
     earlier: Sequence[Planes]  # repaired pictures, the latest first; none at a clip's start
     # Where each block was in the picture before it: H.264's own vectors, or else searched for.
     # Those that a method writes into `motion` come back in the next picture's `previous_motion`.
-    motion: Vectors
-    previous_motion: Vectors
-    next_motion: Vectors
+    motion: Motion
+    previous_motion: Motion
+    next_motion: Motion
     bit_errors: Mask | None = None  # lost blocks that hold their own pixels, a few bits flipped
     coded: "CodedPicture | None" = None  # in H.264's loop: the copy's dots as they came
     undither: Callable[[], Guide | None] = field(default=lambda: None, repr=False)
@@ -106,7 +105,7 @@ class Concealment:
         raise NotImplementedError(f"{self.name} must define conceal()")
 
 
-def unknown_vectors(grid: tuple[int, ...]) -> Vectors:
+def unknown_vectors(grid: tuple[int, ...]) -> Motion:
     """For the picture before, the picture itself, and the one after."""
     return np.full((3, *grid, 2), np.nan, np.float32)
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from streamdither.concealment.method import DamagedPicture, Vectors
+from streamdither.concealment.method import DamagedPicture
 from streamdither.concealment.raw.motion import STEPS, estimate_motion, still_field
 from streamdither.concealment.raw.padded import Blocks, PaddedPlane, listed, squares_of, status_map
 from streamdither.concealment.raw.prediction import ACROSS, BEFORE, PHASES, TAPS, UNITY
-from streamdither.frame import BLOCK, Mask, Plane
+from streamdither.frame import BLOCK, Mask, Motion, Plane
 from streamdither.scanline.jit import kernel
 
 LONGEST_VECTOR = 1 << 15  # pixels; beyond any picture
 
 
-def searched_motion(picture: Plane, before: Plane, lost: Mask) -> Vectors:
+def searched_motion(picture: Plane, before: Plane, lost: Mask) -> Motion:
     """Block matching, as an encoder would do it, for the blocks of a luma that are not lost."""
     padded = [PaddedPlane(lost.shape, BLOCK) for _ in range(2)]
     for each, plane in zip(padded, (picture, before), strict=True):
@@ -24,7 +24,7 @@ def searched_motion(picture: Plane, before: Plane, lost: Mask) -> Vectors:
     return np.where(lost[..., None], np.nan, field[:, :, 0] / STEPS).astype(np.float32)
 
 
-def predicted(damaged: DamagedPicture, motion: Vectors, blocks: Mask) -> list[Plane]:
+def predicted(damaged: DamagedPicture, motion: Motion, blocks: Mask) -> list[Plane]:
     """The damaged planes, with these blocks fetched from the previous picture."""
     known = np.nan_to_num(motion).clip(-LONGEST_VECTOR, LONGEST_VECTOR).astype(np.float32)
     planes = [plane.copy() for plane in damaged.planes]
@@ -35,7 +35,7 @@ def predicted(damaged: DamagedPicture, motion: Vectors, blocks: Mask) -> list[Pl
 
 
 @kernel
-def _move(plane: Plane, before: Plane, blocks: Blocks, motion: Vectors, side: int) -> None:
+def _move(plane: Plane, before: Plane, blocks: Blocks, motion: Motion, side: int) -> None:
     for block in range(len(blocks)):
         row, column = blocks[block, 0], blocks[block, 1]
         top, left = row * side, column * side

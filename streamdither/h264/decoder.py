@@ -9,14 +9,11 @@ import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
-from numpy.typing import NDArray
 
-from streamdither.frame import MATRIX_BY_CODE, Colour, Plane
+from streamdither.frame import MATRIX_BY_CODE, Colour, Motion, Plane
 from streamdither.h264.headers import MACROBLOCK, MOST_MACROBLOCKS, Sequence
 from streamdither.h264.pcm import pcm_picture
 from streamdither.h264.units import join_annex_b
-
-Motion = NDArray[np.float32]  # (rows, columns, 2): pixels down and across; NaN where unknown
 
 FULL_RANGE = 2
 PLANAR_420 = ("yuv420p", "yuvj420p")

@@ -16,8 +16,8 @@ from streamdither.concealment.coded.copy import grey_planes
 from streamdither.concealment.coded.guided import CodedPicture
 from streamdither.concealment.loop import LoopConcealer
 from streamdither.concealment.method import unknown_vectors
-from streamdither.frame import Mask, Plane
-from streamdither.h264.decoder import ChainDecoder, Decoded, Motion
+from streamdither.frame import Mask, Motion, Plane
+from streamdither.h264.decoder import ChainDecoder, Decoded
 
 MOST_REDRAFTED = 6  # frames concealed anew when an earlier one turns exact
 

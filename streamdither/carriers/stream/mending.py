@@ -19,9 +19,9 @@ from streamdither.concealment.coded.guided import CodedPicture
 from streamdither.concealment.loop import LoopConcealer
 from streamdither.concealment.method import unknown_vectors
 from streamdither.concealment.vectors import searched_motion
-from streamdither.frame import Mask, Packets, Plane
+from streamdither.frame import Mask, Motion, Packets, Plane
 from streamdither.h264.alone import decode_alone
-from streamdither.h264.decoder import Decoded, Motion, is_420, motion_of, planes_of
+from streamdither.h264.decoder import Decoded, is_420, motion_of, planes_of
 from streamdither.h264.headers import Sequence, SliceHeader
 from streamdither.h264.parameter_sets import ParameterSets
 from streamdither.h264.pictures import HeaderReader

@@ -4,8 +4,7 @@ import numpy as np
 
 from streamdither.concealment.coded.grids import Grid
 from streamdither.concealment.coded.margins import Margins
-from streamdither.frame import Mask, Plane, Region
-from streamdither.h264.decoder import Motion
+from streamdither.frame import Mask, Motion, Plane, Region
 from streamdither.scanline.jit import kernel
 
 CORNERS = 4

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from streamdither.concealment.coded.copy import Copy
 from streamdither.concealment.coded.correction import correct
 from streamdither.concealment.coded.motion import conceal
-from streamdither.frame import Mask, Plane
-from streamdither.h264.decoder import Motion
+from streamdither.frame import Mask, Motion, Plane
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from streamdither.concealment.coded.compensation import compensate
 from streamdither.concealment.coded.copy import CODED, MISSING, STILL, Copy
 from streamdither.concealment.coded.grids import Grid, local_mean, pool
-from streamdither.frame import Mask, Plane
-from streamdither.h264.decoder import Motion
+from streamdither.frame import Mask, Motion, Plane
 from streamdither.h264.headers import MACROBLOCK
 from streamdither.scanline.jit import kernel
 
