@@ -10,7 +10,7 @@ from streamdither.concealment.undithering import undithered
 from streamdither.frame import Format, Plane
 from streamdither.picture.planes import subsamplings
 
-REDRAFT_REACH = 8  # frames by which a decoder may go back, to conceal them anew
+MOST_REDRAFTED = 6  # frames that a decoder may conceal anew when an earlier one turns exact
 
 
 def undithers_in_loop(method: Concealment) -> bool:
@@ -31,7 +31,7 @@ class LoopConcealer:
 
     def remember(self, frame: int, planes: tuple[Plane, ...]) -> None:
         """Note the best picture there is of a frame, exact or concealed."""
-        oldest = frame - self._method.history - REDRAFT_REACH
+        oldest = frame - self._method.history - MOST_REDRAFTED
         self._shown = {each: kept for each, kept in self._shown.items() if each >= oldest}
         self._shown[frame] = planes
 

@@ -14,12 +14,10 @@ from streamdither.carriers.stream.assembly import Assembly, PartialPicture
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW, Setup
 from streamdither.concealment.coded.copy import grey_planes
 from streamdither.concealment.coded.guided import CodedPicture
-from streamdither.concealment.loop import LoopConcealer
+from streamdither.concealment.loop import MOST_REDRAFTED, LoopConcealer
 from streamdither.concealment.method import unknown_vectors
 from streamdither.frame import Mask, Motion, Plane
 from streamdither.h264.decoder import ChainDecoder, Decoded
-
-MOST_REDRAFTED = 6  # frames concealed anew when an earlier one turns exact
 
 
 @dataclass(frozen=True, eq=False)
