@@ -10,6 +10,7 @@ from streamdither.h264.headers import Sequence, SliceHeader, read_sequence, read
 from streamdither.h264.marking import PictureSettings, read_picture_settings, resets_references
 from streamdither.h264.units import DELIMITER, PPS, SEI, SLICES, SPS, kind
 
+REORDER_DEPTH = 16  # the most pictures that a decoder holds back
 MOST_UNITS = 1 << 16  # in one picture; a stream that never ends one must not fill the memory
 _BEFORE_SLICES = (SEI, SPS, PPS, DELIMITER)
 

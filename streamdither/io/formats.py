@@ -39,6 +39,7 @@ class FileFormat:
         return ".png" if self.image else ".mkv"
 
 
+TS_PACKET = 188  # bytes in each packet of MPEG-TS
 LAYOUTS = ("rows", "pages", "planes", "grey8")
 _PLAIN = (Format.GREY, Format.RGB)
 _VIDEO = FileFormat("", "video.VideoWriter", tracks=True)

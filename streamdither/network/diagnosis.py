@@ -4,9 +4,10 @@ from collections import Counter
 from enum import StrEnum
 
 from streamdither.h264.units import START_CODE
+from streamdither.io.formats import TS_PACKET
 from streamdither.network.rtp import RtpPacket
 
-TS_PACKET, TS_SYNC = 188, 0x47
+TS_SYNC = 0x47
 FEWEST_DATAGRAMS = 10  # fewer are strays, and no stream
 # Seconds. x264 repeats its parameter sets every 250 frames, so a late joiner may wait that long.
 PATIENCE_WITH_RIGHT_KIND, PATIENCE_WITH_WRONG_KIND = 12, 2

@@ -14,9 +14,10 @@ from streamdither.frame import Clip
 from streamdither.h264.units import SPS, kind
 from streamdither.io.arriving import ArrivingTracks
 from streamdither.io.ffmpeg import demuxed, main_video_stream, open_input
+from streamdither.io.formats import TS_PACKET
 from streamdither.io.read.coded import LONGEST_STEP_BACK, unpacked
 from streamdither.io.write.packets import PacketMuxer
-from streamdither.network.diagnosis import TS_PACKET, Traffic, is_transport_stream
+from streamdither.network.diagnosis import Traffic, is_transport_stream
 from streamdither.network.jitter_buffer import HANDOVER, MOST_WAITING
 from streamdither.network.pacing import LinkClock
 from streamdither.network.receiving import LARGEST_DATAGRAM, ArrivedFrame, Receiver

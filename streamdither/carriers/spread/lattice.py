@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamdither.carriers.watermark.scramble import noise
 from streamdither.frame import BLOCK, Format, Frame, Plane
-from streamdither.picture.colour import LUMA_WEIGHTS
+from streamdither.picture.colour import LIMITED_BLACK, LIMITED_WHITE, LUMA_WEIGHTS
 from streamdither.picture.planes import cells
 
 Floats = NDArray[np.float32]
@@ -20,7 +20,7 @@ CELL_BITS = 8
 BLOCK_BITS = CELL_BITS * (BLOCK // CELL) ** 2
 MID_BAND = [(u, total - u) for total in (2, 3, 4) for u in range(total + 1)]
 JPEG_LUMA = np.array(LUMA_WEIGHTS["bt601"], np.float32)
-LIMITED_RANGE = (16, 235)
+LIMITED_RANGE = (LIMITED_BLACK, LIMITED_WHITE)
 MOST_STRAYING = 25  # mean square
 CLIPPING_ROUNDS = 16
 OVERSHOOT = 1.6  # clipping takes back part of each correction, so ask for more

@@ -12,18 +12,18 @@ from typing import Any
 
 from streamdither.carriers.stream import budget
 from streamdither.carriers.stream.message import DELAY, LONGEST_WINDOW
-from streamdither.concealment.choice import ConcealingNode
+from streamdither.concealment.choice import BY_FFMPEG, ConcealingNode
 from streamdither.concealment.methods import BUILT_IN, Guided
 from streamdither.cores import items_in_lanes, usable_cores
 from streamdither.frame import Clip, Format, Frame, Needs, Origin, Packets
 from streamdither.graph import options
 from streamdither.graph.node import Node, Port
+from streamdither.h264.pictures import REORDER_DEPTH
 from streamdither.inverse.methods import BLIND, METHOD_OPTIONS
 from streamdither.io.packet_nodes import PACKETS
 
 log = logging.getLogger(__name__)
 
-REORDER_DEPTH = 16  # the most pictures that an H.264 decoder holds back
 NO_COPY = "this H.264 carries no copy so far, so its losses are concealed without one"
 NO_INVERSE = "the method %s does not undither the copy, so the inverse changes nothing"
 UNEVEN = (
@@ -138,7 +138,7 @@ class Decode(ConcealingNode):
     chooser = "conceal"
     unused_options = (Guided.refine,)  # its network is for a copy in the pixels
     conceal = options.choice(
-        "guided", "the method that repairs what parity cannot", among=("guided", "ffmpeg")
+        "guided", "the method that repairs what parity cannot", among=("guided", BY_FFMPEG)
     )
     inverse = options.choice(
         "adaptive",
@@ -181,7 +181,7 @@ class Decode(ConcealingNode):
         turned = self._receiver.orientation.apply
         for received in self._receiver.follow(pictures):
             frame = self._fitted(received.frame)
-            if frame.number == 0 and self.conceal != "ffmpeg" and not self._receiver.protected:
+            if frame.number == 0 and self.conceal != BY_FFMPEG and not self._receiver.protected:
                 log.warning(NO_COPY)
             if received.copy:
                 self._copy_picture.update(received.copy)
@@ -190,7 +190,7 @@ class Decode(ConcealingNode):
         if self._receiver.protected:
             counts = self._receiver.counts
             log.info(OUTCOME.format(**counts))
-            is_chosen = self.conceal not in ("guided", "ffmpeg")
+            is_chosen = self.conceal not in ("guided", BY_FFMPEG)
             if is_chosen and counts["rebuilt_slices"] and not counts["concealed"]:
                 log.info(NOTHING_LEFT, self.conceal)
 

@@ -21,7 +21,6 @@ from streamdither.limits import check_frame_size
 Packet = Any  # av.Packet, whose type parameter differs between releases
 
 PROBE_PACKETS, PROBE_BYTES = 48, 2**23
-REORDER_DEPTH = 16  # the times of the last packets probed may have gaps, which later ones fill
 UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header
 MOST_DECODER_THREADS = 16
 ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own skip WebM's alpha

@@ -14,6 +14,7 @@ from av.video.frame import VideoFrame
 
 from streamdither.errors import StreamditherError, explaining
 from streamdither.frame import Frame, Origin
+from streamdither.h264.pictures import REORDER_DEPTH
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
     demuxed,
@@ -26,7 +27,6 @@ from streamdither.io.read.endings import ends_abruptly
 from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.probing import (
-    REORDER_DEPTH,
     UNFINISHED_AVI_FRAMES,
     Packet,
     checked_stream,
@@ -115,6 +115,7 @@ class VideoReader(ClipReader[VideoFrame]):
             self.rereadable and len(set(stamps)) == len(probed) and format not in UNSEEKABLE_FORMATS
         )
         stated = [fraction(stream.guessed_rate), fraction(stream.average_rate)]
+        # The times of the last packets probed may have gaps, which later ones fill.
         trusted = stamps if whole else stamps[:-REORDER_DEPTH]
         self._rate = nominal_rate(stated, [stamp * self._tick for stamp in trusted])
 

@@ -13,7 +13,7 @@ from streamdither.frame import Clip
 from streamdither.h264 import units
 from streamdither.h264.levels import LEVEL_AT, AccessUnit, with_level_for
 from streamdither.io.ffmpeg import fraction, open_input
-from streamdither.io.formats import FileFormat
+from streamdither.io.formats import TS_PACKET, FileFormat
 from streamdither.io.size_limit import size_flags
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,6 @@ COST_OF_DOT_SIZE = {1: 1, 2: 0.5, 3: 0.7, 4: 0.08, 8: 0.02}
 
 LEVEL_IN_RECORD = (3, 8 + LEVEL_AT)  # an avcC record states it, and so does the set within
 HEAD_BYTES = 8192  # of a keyframe, in which its parameter sets lie
-TS_PACKET = 188
 WITHOUT_DECODING = {"skip_frame": "all"}  # FFmpeg would decode several pictures as it opens a file
 
 
