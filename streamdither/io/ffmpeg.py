@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import av
 import numpy as np
@@ -15,6 +16,10 @@ from av.video.plane import VideoPlane
 from av.video.stream import VideoStream
 
 from streamdither.frame import Plane
+
+Packet: TypeAlias = Any  # av.Packet, whose type parameter differs between releases
+
+TICKS_A_SECOND = 90_000  # of MPEG's clock, by which video is written
 
 # FFmpeg's numbers for colour properties; all but the ranges are those of ITU-T H.273.
 MATRIX_CODES = {"bt601": 6, "bt709": 1, "bt2020": 9}
@@ -46,6 +51,12 @@ def open_output(path: Path, format: str) -> OutputContainer:
     if format in ("mp4", "mov"):
         options["movflags"] = "+faststart"
     return av.open(_url(path), "w", format=format, container_options=options)
+
+
+def abandon(container: OutputContainer) -> None:
+    """After a failure, a second one in closing must not hide the first."""
+    with suppress(av.FFmpegError, OSError):
+        container.close()
 
 
 def main_video_stream(container: InputContainer) -> VideoStream | None:

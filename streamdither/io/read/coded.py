@@ -13,8 +13,7 @@ from streamdither.h264 import units
 from streamdither.h264.bits import MalformedError
 from streamdither.h264.headers import Sequence
 from streamdither.h264.pictures import REORDER_DEPTH, GapCounter, HeaderReader, pair_fields
-from streamdither.io.ffmpeg import SPLICED_FORMATS, fraction
-from streamdither.io.read.probing import Packet
+from streamdither.io.ffmpeg import SPLICED_FORMATS, Packet, fraction
 from streamdither.io.timeline import FASTEST_RATE, nominal_rate
 
 PROBED_PICTURES = 48

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, cast
+from typing import cast
 
 import av
 from av.codec.context import CodecContext
@@ -15,10 +15,8 @@ from av.video.stream import VideoStream
 
 from streamdither.cores import usable_cores
 from streamdither.errors import StreamditherError
-from streamdither.io.ffmpeg import fraction, main_video_stream
+from streamdither.io.ffmpeg import Packet, fraction, main_video_stream
 from streamdither.limits import check_frame_size
-
-Packet = Any  # av.Packet, whose type parameter differs between releases
 
 PROBE_PACKETS, PROBE_BYTES = 48, 2**23
 UNFINISHED_AVI_FRAMES = 2**30  # what FFmpeg states when it cannot go back to the header

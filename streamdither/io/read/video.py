@@ -17,6 +17,7 @@ from streamdither.frame import Frame, Origin
 from streamdither.h264.pictures import REORDER_DEPTH
 from streamdither.io.ffmpeg import (
     SPLICED_FORMATS,
+    Packet,
     demuxed,
     fraction,
     open_input,
@@ -28,7 +29,6 @@ from streamdither.io.read.normalise import Normaliser
 from streamdither.io.read.pipe import Pipe
 from streamdither.io.read.probing import (
     UNFINISHED_AVI_FRAMES,
-    Packet,
     checked_stream,
     decoder_for,
     probe,

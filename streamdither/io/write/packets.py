@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from fractions import Fraction
 from itertools import chain, dropwhile
 from pathlib import Path
@@ -13,13 +13,19 @@ import av
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Origin, Packets
 from streamdither.h264 import units
-from streamdither.io.ffmpeg import main_video_stream, open_input, open_output
+from streamdither.io.ffmpeg import (
+    TICKS_A_SECOND,
+    abandon,
+    main_video_stream,
+    open_input,
+    open_output,
+)
 from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.read.coded import framing_of
 from streamdither.io.read.packets import PacketOrigin
 from streamdither.io.write.tracks import Tracks
 
-TICK = Fraction(1, 90_000)
+TICK = Fraction(1, TICKS_A_SECOND)
 
 
 def muxer_for(path: Path) -> str:
@@ -43,7 +49,7 @@ def write_packets(file: Path, muxer: str, clip: Clip, pictures: Iterator[Packets
         return
     with ExitStack() as stack:
         container = open_output(file, muxer)
-        stack.callback(_abandon, container)
+        stack.callback(abandon, container)
         template = main_video_stream(stack.enter_context(_model_of(clip, first)))
         if template is None or not template.codec_context.width:
             raise StreamditherError(
@@ -95,7 +101,7 @@ class PacketMuxer:
         self._container.close()
 
     def close(self) -> None:
-        _abandon(self._container)
+        abandon(self._container)
         self._tracks.close()
 
 
@@ -104,9 +110,3 @@ def _model_of(clip: Clip, first: Packets) -> Any:
     if isinstance(clip.origin, PacketOrigin):
         return open_input(clip.origin.path)
     return open_input(io.BytesIO(units.join_annex_b(first.units)), format="h264")
-
-
-def _abandon(container: Any) -> None:
-    """After a failure, a second one in closing must not hide the first."""
-    with suppress(av.FFmpegError, OSError):
-        container.close()

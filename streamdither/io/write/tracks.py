@@ -13,16 +13,22 @@ from av.stream import Discard, Disposition
 
 from streamdither.frame import Origin
 from streamdither.io.arriving import StreamOrigin
-from streamdither.io.ffmpeg import SPLICED_FORMATS, demuxed, fraction, main_video_stream, open_input
+from streamdither.io.ffmpeg import (
+    SPLICED_FORMATS,
+    Packet,
+    demuxed,
+    fraction,
+    main_video_stream,
+    open_input,
+)
 from streamdither.io.formats import RAW_YUV, Y4M, format_of
 from streamdither.io.names import is_image
 from streamdither.io.timeline import LONGEST_GAP
 
 log = logging.getLogger(__name__)
 
-# Streams and packets of every kind pass through here, and PyAV's releases type them differently.
+# Streams of every kind pass through here, and PyAV's releases type them differently.
 Stream: TypeAlias = Any
-Packet: TypeAlias = Any
 
 # For each muxer, the codecs that are copied (None for all it takes), and the encoder for the rest.
 # MP4 would take more, but browsers would not play them.

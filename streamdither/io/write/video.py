@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
 from typing import Any
@@ -16,6 +15,8 @@ from streamdither.io.ffmpeg import (
     FULL,
     LIMITED,
     MATRIX_CODES,
+    TICKS_A_SECOND,
+    abandon,
     open_output,
     video_frame,
 )
@@ -24,7 +25,6 @@ from streamdither.io.write.encodings import Encoding, encoding_for
 from streamdither.io.write.tracks import Tracks
 from streamdither.io.write.writer import OutputSpec, Writer
 
-TICKS_A_SECOND = 90_000
 ENCODER_THREADS = 4  # fixed, since their number changes what x264 writes
 
 
@@ -45,8 +45,7 @@ class _ContainerWriter(Writer):
         self._container.close()
 
     def close(self) -> None:
-        with suppress(av.FFmpegError, OSError):
-            self._container.close()
+        abandon(self._container)
         if self._tracks:
             self._tracks.close()
 
