@@ -138,7 +138,7 @@ class LinkSink(Node):
             self._description = PendingFile(Path(path), force=force, source=source)
 
     def run(self, pictures: Iterator[Packets]) -> Iterator[Any]:
-        from streamdither.io.write.tracks import Tracks
+        from streamdither.io.write.tracks import warn_of_tracks_left_out
         from streamdither.network.link import RtpSender
         from streamdither.network.transport import transport_muxer
 
@@ -149,7 +149,7 @@ class LinkSink(Node):
             if self._scheme == "udp":
                 muxer = stack.enter_context(closing(transport_muxer(self._datagrams, self._clip)))
             else:
-                Tracks(self._clip.origin, None).close()  # says what is left out
+                warn_of_tracks_left_out(self._clip.origin)
             sender = muxer or RtpSender(self._datagrams)
             for each in (each for each in pictures if not isinstance(each, Silence)):
                 if pacer and each.time >= 0:  # an edit list's run-up has no time of its own

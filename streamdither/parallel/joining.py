@@ -13,7 +13,7 @@ from streamdither.frame import Clip
 from streamdither.io.ffmpeg import open_input, open_output
 from streamdither.io.formats import Y4M, FileFormat
 from streamdither.io.write.h264_level import settle_level
-from streamdither.io.write.tracks import Tracks
+from streamdither.io.write.tracks import Tracks, warn_of_tracks_left_out
 from streamdither.io.write.video import tick_of
 from streamdither.parallel.keyframes import Timeline
 
@@ -40,7 +40,7 @@ def part_suffix(format: FileFormat) -> str:
 def join(parts: list[Part], file: Path, format: FileFormat, clip: Clip, timeline: Timeline) -> None:
     """Write to `file` what a sink would have, had `clip` come to it whole."""
     if format is Y4M:
-        Tracks(clip.origin, None).close()  # says what is left out
+        warn_of_tracks_left_out(clip.origin)
         _join_y4m(parts, file)
         return
     tick = tick_of(format, clip.rate)

@@ -71,9 +71,9 @@ class Output:
                 raise StreamditherError(f"no frames came, so {self._name} was not written")
             # Nobody expects sound in a picture, an animation or a device's bits.
             if not (self._format.tracks or self._format.image or self._format.packed):
-                from streamdither.io.write.tracks import Tracks
+                from streamdither.io.write.tracks import warn_of_tracks_left_out
 
-                Tracks(self._origin, None).close()
+                warn_of_tracks_left_out(self._origin)
             if first.alpha is not None and not self._keeps_alpha:
                 log.warning(LAID_ON_WHITE, self._name)
             self._target.write(map(self._fit, chain([first], frames)))

@@ -23,7 +23,7 @@ from streamdither.io.ffmpeg import (
 from streamdither.io.formats import format_of, suffixes_where
 from streamdither.io.read.coded import framing_of
 from streamdither.io.read.packets import PacketOrigin
-from streamdither.io.write.tracks import Tracks
+from streamdither.io.write.tracks import Tracks, warn_of_tracks_left_out
 
 TICK = Fraction(1, TICKS_A_SECOND)
 
@@ -43,7 +43,7 @@ def write_packets(file: Path, muxer: str, clip: Clip, pictures: Iterator[Packets
     if (first := next(arrived, None)) is None:
         raise StreamditherError("no packets came, so there is nothing to write")
     if muxer == "h264":
-        Tracks(clip.origin, None).close()
+        warn_of_tracks_left_out(clip.origin)
         with file.open("wb") as out:
             out.writelines(units.join_annex_b(each.units) for each in chain([first], arrived))
         return

@@ -133,6 +133,11 @@ class Tracks:
                     yield packet
 
 
+def warn_of_tracks_left_out(origin: Origin | None) -> None:
+    """For an output that holds nothing but video."""
+    Tracks(origin, None).close()
+
+
 class _Track:
     """Copies one stream's packets, timed from the clip's start."""
 
