@@ -135,6 +135,11 @@ class Packets:
     stamped: bool = False  # the time is a container's or a link's own, and not a count
     hidden: bool = False  # an edit list has the picture decoded, and not shown
 
+    @property
+    def send_time(self) -> Fraction:
+        """When it is sent and decoded, which may be before it is shown."""
+        return self.time if self.decode_time is None else self.decode_time
+
 
 class Silence(Packets):
     """A link has brought nothing up to this time. It goes only to nodes that need a steady pace."""

@@ -229,8 +229,7 @@ class PacketLoss(LossyLink):
     spare = options.integer(1, "how many of the first frames always arrive")
 
     def process(self, packets: Packets) -> Packets:
-        time = packets.time if packets.decode_time is None else packets.decode_time
-        self._keep_time(time, packets.duration)
+        self._keep_time(packets.send_time, packets.duration)
         if self._spares(packets.number, self.spare):
             return packets
         if self.unit == "bit":

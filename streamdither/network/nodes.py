@@ -153,7 +153,7 @@ class LinkSink(Node):
             sender = muxer or RtpSender(self._datagrams)
             for each in (each for each in pictures if not isinstance(each, Silence)):
                 if pacer and each.time >= 0:  # an edit list's run-up has no time of its own
-                    pacer.wait_for(each.time if each.decode_time is None else each.decode_time)
+                    pacer.wait_for(each.send_time)
                 sender.write(self._with_parameter_sets(each))
                 self._write_description()
                 yield

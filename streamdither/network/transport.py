@@ -156,8 +156,7 @@ class TransportReceiver(Receiver):
         for picture in unpacked(video, video_packets()):
             now = time.monotonic()
             if picture.stamped and (latest is not None or SPS in map(kind, picture.units)):
-                sent = picture.time if picture.decode_time is None else picture.decode_time
-                self._clock.hear(sent, now)
+                self._clock.hear(picture.send_time, now)
                 if latest is None:
                     self._clock.shift = -picture.time
                 latest = picture.time + self._clock.shift

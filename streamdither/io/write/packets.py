@@ -84,11 +84,10 @@ class PacketMuxer:
             if self._prefix_size
             else units.join_annex_b(picture.units)
         )
-        latest, time = self._latest, picture.time
-        decoded = round((time if picture.decode_time is None else picture.decode_time) / TICK)
+        latest, decoded = self._latest, round(picture.send_time / TICK)
         packet.is_keyframe = latest is None or units.KEY_SLICE in map(units.kind, picture.units)
         packet.dts = self._latest = decoded if latest is None else max(decoded, latest + 1)
-        packet.pts = max(round(time / TICK), packet.dts)
+        packet.pts = max(round(picture.time / TICK), packet.dts)
         packet.duration, packet.time_base = max(round(picture.duration / TICK), 1), TICK
         packet.stream = self._stream
         self._tracks.copy_until(packet.dts * TICK)
