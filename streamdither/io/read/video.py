@@ -83,6 +83,7 @@ class VideoReader(ClipReader[VideoFrame]):
         pipe = Pipe(file.fileno()) if file else self._stdin or Pipe(0)
         if not pipe.head:
             raise StreamditherError(f"{self._name} is empty")
+        y4m.check_stated_size(pipe.head)
         self._matrix, self._siting = y4m.stated_matrix(pipe.head), y4m.stated_siting(pipe.head)
         # FFmpeg would take a name like 100%d.gif for a pattern without looking inside.
         format = "gif" if pipe.head.startswith(b"GIF8") else None

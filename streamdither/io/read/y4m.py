@@ -17,23 +17,32 @@ SITING_TAGS: dict[ChromaSiting, str] = {
 }
 
 
+def check_stated_size(head: bytes) -> None:
+    """Refuse Y4M whose frames are past our limits, before FFmpeg opens it."""
+    if head.startswith(MAGIC):
+        width, height = (re.search(rf" {side}([0-9]+)", _header(head)) for side in "WH")
+        if width and height:
+            check_frame_size(int(width[1]), int(height[1]))
+
+
 def stated_siting(head: bytes) -> ChromaSiting | None:
     """Where the chroma lies, if a file's first bytes are those of Y4M in 4:2:0."""
     if not head.startswith(MAGIC):
         return None
-    fields = head.partition(b"\n")[0].decode("latin-1").split()
+    fields = _header(head).split()
     layout = next((field[1:] for field in fields if field.startswith("C")), "420")
     sitings: dict[str, ChromaSiting] = {tag: siting for siting, tag in SITING_TAGS.items()}
     return "centre" if layout == "420" else sitings.get(layout)
 
 
 def stated_matrix(head: bytes) -> ColourMatrix | None:
-    """The matrix that a file's first bytes name, if it is Y4M. Refuses a size past our limits."""
+    """The matrix that a file's first bytes name, if it is Y4M."""
     if not head.startswith(MAGIC):
         return None
-    line = head.partition(b"\n")[0].decode("latin-1")
-    width, height = (re.search(rf" {side}([0-9]+)", line) for side in "WH")
-    if width and height:
-        check_frame_size(int(width[1]), int(height[1]))
+    fields = _header(head).split()
     names = get_args(ColourMatrix)
-    return next((name for name in names if MATRIX_TAG + name[2:] in line.split()), None)
+    return next((name for name in names if MATRIX_TAG + name[2:] in fields), None)
+
+
+def _header(head: bytes) -> str:
+    return head.partition(b"\n")[0].decode("latin-1")
