@@ -67,7 +67,7 @@ def _choose_vectors(luma: Plane, before: Plane, lost: Mask, order: Blocks, motio
         pending[row, column] = False
 
 
-@kernel
+@kernel(inner=True)
 def _usable_sides(unusable: Mask, row: int, column: int) -> Mask:
     sides = np.zeros(len(SIDES), np.bool_)
     for side in range(len(SIDES)):
@@ -76,7 +76,7 @@ def _usable_sides(unusable: Mask, row: int, column: int) -> Mask:
     return sides
 
 
-@kernel
+@kernel(inner=True)
 def _side_match(luma: Plane, top: int, left: int, sides: Mask) -> int:
     """The sum of the steps in luma across the block's usable sides."""
     bottom, right = min(top + BLOCK, len(luma)) - 1, min(left + BLOCK, luma.shape[1]) - 1

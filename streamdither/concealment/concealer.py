@@ -95,8 +95,11 @@ def _guide(picture: Frame, copy: Frame) -> Guide:
 
 def _touched(region: Region, picture: Frame, side: int) -> Mask:
     """The squares of `side` that hold any of the region, on a grid that covers whole blocks."""
+    grid = cells((picture.height, picture.width), BLOCK)
+    if region.side == side == BLOCK and region.blocks.shape == grid:
+        return region.blocks.copy()
     mask, fine = region.blocks, np.gcd(region.side, side)
-    for axis, blocks in enumerate(cells((picture.height, picture.width), BLOCK)):
+    for axis, blocks in enumerate(grid):
         mask = mask.take(np.arange(0, blocks * BLOCK, fine) // region.side, axis, mode="clip")
         if fine < side:
             mask = np.logical_or.reduceat(mask, np.arange(0, mask.shape[axis], side // fine), axis)

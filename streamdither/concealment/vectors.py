@@ -43,7 +43,7 @@ def _move(plane: Plane, before: Plane, blocks: Blocks, motion: Motion, side: int
         fetch_block(before, top + motion[row, column, 0], left + motion[row, column, 1], square)
 
 
-@kernel
+@kernel(inner=True)
 def fetch_block(plane: Plane, top: float, left: float, block: Plane) -> None:
     """Fill `block` from a place between pixels. Beyond its edges the plane repeats them."""
     y, down = divmod(round(top * PHASES), PHASES)

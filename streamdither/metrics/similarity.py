@@ -110,7 +110,7 @@ def _slide(
     return indices
 
 
-@kernel
+@kernel(inner=True)
 def _deal(line: Pairs, spacing: int, strips: Pairs, out: Pairs) -> None:
     """Put pixel i of strip k at out[i * LANES + k]. Four riffles transpose sixteen strips.
 
@@ -127,7 +127,7 @@ def _deal(line: Pairs, spacing: int, strips: Pairs, out: Pairs) -> None:
     _riffle(line, half, out)
 
 
-@kernel
+@kernel(inner=True)
 def _riffle(source: Pairs, half: int, target: Pairs) -> None:
     second = source[half:]
     for at in range(half):

@@ -119,13 +119,15 @@ class ConcealmentDrill:
     size = 1
 
     def __call__(self, _: Progress, /) -> None:
-        from streamdither.picture.convert import shrink
-
-        source, node = MadeUpClip(), Conceal()
-        node.open(source.open(), source.open())
+        source = MadeUpClip()
         lost = Region(np.indices((HEIGHT // BLOCK, WIDTH // BLOCK)).sum(axis=0) % 5 == 0)
-        for frame in source.run():
-            node.process(replace(frame, damage=lost if frame.number else None), shrink(frame, 4))
+        # A large picture is not refined, so the kernels that every run needs come first.
+        for node in Conceal(refine="never"), Conceal():
+            node.open(source.open(), source.open())
+            for frame in source.run():
+                damaged = replace(frame, damage=lost if frame.number else None)
+                small = tuple(plane[::4, ::4] for plane in frame.planes)
+                node.process(damaged, replace(frame, planes=small))
 
 
 @contextmanager
@@ -149,7 +151,7 @@ def compiling_ahead(graph: Graph) -> Iterator[None]:
 
     helper = threading.Thread(target=drill, name="compiling ahead", daemon=True)
     has_a_use = usable_cores() > 1 and any(
-        node.type is Conceal and node.settings.get("method", "guided") == "guided"
+        node.type is Conceal and node.settings.get("method") in (None, "guided")
         for node in graph.nodes.values()
     )
 

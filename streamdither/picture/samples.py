@@ -152,7 +152,7 @@ def _box_mean_kernel(factor: int, channels: int = 1) -> Callable[[Plane, Plane],
     return box_mean
 
 
-@kernel
+@kernel(inner=True)
 def _enlarge_chroma(chroma: Plane, y: int, blended: Floats, line: Floats) -> None:
     """Interpolate the chroma of pixel row `y`: between rows first, and then along the row."""
     rows, width = chroma.shape

@@ -30,7 +30,7 @@ def clear(out: Line) -> None:
         out[x] = 0
 
 
-@kernel
+@kernel(inner=True)
 def add_scaled(out: Line, source: Line, weight: np.float32) -> None:
     """out += weight * source, over the length of `out`."""
     for x in range(len(out)):

@@ -1,10 +1,12 @@
 """The one numba decorator."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 from streamdither.scanline.cache import attach_cache
@@ -18,11 +20,16 @@ RELAXED_FLOATS = {"contract", "reassoc", "nsz", "arcp"}
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, inline: bool = False, fastmath: bool = False) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, *, inline: bool = False, fastmath: bool = False) -> Any:
+def kernel(
+    *, inner: bool = False, inline: bool = False, fastmath: bool = False
+) -> Callable[[Function], Function]: ...
+def kernel(
+    function: Any = None, /, *, inner: bool = False, inline: bool = False, fastmath: bool = False
+) -> Any:
     """Compile a function on first use, to run without the GIL, and keep the code on disk.
 
-    `inline` is for a step of an inner loop: LLVM must inline it, and only kernels may call it.
+    Only kernels may call an `inner` one, which spares compiling its wrapper for Python.
+    `inline` is for a step of a hot loop: it is `inner`, and LLVM must inline it.
     A kernel made inside another function is specialised on the values it closes over, whose
     `repr` must identify them.
     Kernels are serial, because numba's parallel ones abort when two threads call them.
@@ -36,14 +43,38 @@ def kernel(function: Any = None, /, *, inline: bool = False, fastmath: bool = Fa
             "fastmath": RELAXED_FLOATS if fastmath else False,
             "no_cfunc_wrapper": True,
         }
-        if inline:  # a dispatcher would be compiled anew for each constant that it is called with
-            return cast(Function, register_jitable(forceinline=True, **options)(function))
+        # A dispatcher would also be compiled anew for each constant that it is called with.
+        if inner or inline:
+            return cast(Function, register_jitable(forceinline=inline, **options)(function))
         dispatcher = numba.njit(function, nogil=True, **options)
         if not numba.config.DISABLE_JIT:
             attach_cache(dispatcher)
         return cast(Function, dispatcher)
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+class _CollectorPause(event.Listener):  # type: ignore[misc]
+    """Compiling makes so many objects that collecting garbage meanwhile takes a tenth of the time.
+
+    Numba compiles one function at a time, so the events of threads never mingle.
+    """
+
+    _paused_for: object = None
+
+    def on_start(self, compilation: Any) -> None:
+        module = str(compilation.data["dispatcher"].py_func.__module__)
+        if gc.isenabled() and module.startswith("streamdither."):
+            self._paused_for = compilation.data
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())
 
 
 def _closure_digest(function: Callable[..., Any]) -> str:

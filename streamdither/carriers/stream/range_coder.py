@@ -35,7 +35,7 @@ def finish_writing(state: State, buffer: Bytes) -> bytes:
     return buffer[: state[POSITION]].tobytes() + bytes([(int(state[LOW]) >> 24) + 1])
 
 
-@kernel
+@kernel(inner=True)
 def code_bit(state: State, buffer: Bytes, context: int, bit: bool) -> bool:
     """Write `bit` and return it, or read a bit. Past the buffer, bytes are dropped or are zero."""
     counts = COUNTS + 2 * context

@@ -96,7 +96,7 @@ def _code_tiles(
     return count
 
 
-@kernel
+@kernel(inner=True)
 def _predict(estimates: Dots, y: int, x: int, latest: int) -> tuple[int, int]:
     """A cell's likely mean, from the cells coded before it, and how much those disagree."""
     left = estimates[y, x - 1] if x else UNSET
@@ -110,7 +110,7 @@ def _predict(estimates: Dots, y: int, x: int, latest: int) -> tuple[int, int]:
     return min(max(guess, 0), 255), abs(left - corner) + abs(above - corner)
 
 
-@kernel
+@kernel(inner=True)
 def _code_level(
     state: State, buffer: Bytes, contexts: int, level: int, guess: int, spread: int, step: int
 ) -> int:

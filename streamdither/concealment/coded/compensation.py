@@ -75,7 +75,7 @@ def _fill(plane: Plane, reference: Plane, lost: Mask, motion: Motion, spread: Mo
                 blend[y, x], blend[y + side, x] = blend[y + side, x], 0
 
 
-@kernel
+@kernel(inner=True)
 def _borders_loss(lost: Mask, row: int, column: int) -> bool:
     for near_row in range(max(row - 1, 0), min(row + 2, lost.shape[0])):
         for near_column in range(max(column - 1, 0), min(column + 2, lost.shape[1])):
@@ -84,7 +84,7 @@ def _borders_loss(lost: Mask, row: int, column: int) -> bool:
     return False
 
 
-@kernel(fastmath=True)
+@kernel(inner=True, fastmath=True)
 def _predict(
     reference: Plane, top: int, left: int, vector: Grid, spread: Grid, patch: Grid, out: Grid
 ) -> None:

@@ -93,7 +93,7 @@ def hypotheses(
     return out
 
 
-@kernel
+@kernel(inner=True)
 def _list_vectors(field: Field, row: int, column: int, vectors: Blocks) -> int:
     """Standing still, the vectors of nine blocks, and those near the middle one's; each once."""
     count = _listed(vectors, 0, 0, 0)
@@ -117,7 +117,7 @@ def _listed(vectors: Blocks, count: int, down: int, right: int) -> int:
     return count + 1
 
 
-@kernel
+@kernel(inner=True)
 def _judge(known: Plane, status: Plane, y: int, x: int, patch: Patch, misfits: Floats) -> None:
     """Each band's misfit, pooled across: by pixels where intact, by cells where copied."""
     zero = vector.splat(0, np.float32, LANES)
@@ -142,7 +142,7 @@ def _judge(known: Plane, status: Plane, y: int, x: int, patch: Patch, misfits: F
         vector.store(misfits, (BANDS + band) * LANES, wide)
 
 
-@kernel
+@kernel(inner=True)
 def _vote(patch: Patch, own: Patch, misfits: Floats, own_misfits: Floats, sums: Floats) -> None:
     """Add the weight, and the weighted departure from `own` and its square.
 
@@ -173,7 +173,7 @@ def _pooled_down(misfits: Floats, window: int, row: int) -> Vector:
     return pooled
 
 
-@kernel
+@kernel(inner=True)
 def _count_votes(own: Patch, sums: Floats, out: Floats) -> None:
     for row in range(SIDE):
         for lane in range(LANES):

@@ -114,28 +114,47 @@ def _describe(
         _set_versions(fused, top, left, predicted[block], still[block], cells[block])
         # The mean of the earlier frames is far off whenever anything moves, so it does not count.
         pixels = cells[block]
-        power = np.square(pixels[..., : STILL * PIXELS]).mean()
-        power += np.square(pixels[..., BLURRED * PIXELS : VERSIONS * PIXELS]).mean()
+        power = _mean_square(pixels, 0, STILL) + _mean_square(pixels, BLURRED, VERSIONS)
         unit = units[block] = np.sqrt(power / 2 + LEAST_UNIT**2)
-        level = fused[top : top + SIDE, left : left + SIDE].mean()
+        level = _mean(fused, top, left, SIDE)
         for row in range(CELLS):
             for column in range(CELLS):
                 y, x, cell = top + row * CELL, left + column * CELL, pixels[row, column]
-                mean = fused[y : y + CELL, x : x + CELL].mean()
+                mean = _mean(fused, y, x, CELL)
                 holds = status[y // SURROUND, x // SURROUND]
                 lane = SURROUND + (column - 1) * CELL
-                variance = predicted[block, VARIANCE, row * CELL : (row + 1) * CELL]
+                variance = _mean(predicted[block, VARIANCE], row * CELL, lane, CELL)
                 summary = cell[VERSIONS * PIXELS :]
                 summary[0], summary[1] = holds == INTACT, holds == COPIED
                 summary[2] = 0 < row < CELLS - 1 and 0 < column < CELLS - 1
                 summary[3] = (known[y, x] - mean) / unit if holds == COPIED else 0
                 summary[4] = (mean - level) / (4 * unit)
-                summary[5] = np.sqrt(variance[:, lane : lane + CELL].mean()) / unit
+                summary[5] = np.sqrt(variance) / unit
                 summary[6], summary[7] = np.log(unit) - 1, np.log(noise + 1) - 2
                 _scale_versions(cell, unit, summary[8:])
 
 
-@kernel(fastmath=True)
+# Numba's own `mean` and `square` take a second to compile.
+@kernel(inner=True, fastmath=True)
+def _mean(plane: Plane | Floats, top: int, left: int, side: int) -> float:
+    total = 0.0
+    for y in range(top, top + side):
+        for x in range(left, left + side):
+            total += plane[y, x]
+    return total / (side * side)
+
+
+@kernel(inner=True, fastmath=True)
+def _mean_square(cells: Floats, first_version: int, end_version: int) -> float:
+    total = 0.0
+    for row in range(CELLS):
+        for column in range(CELLS):
+            for channel in range(first_version * PIXELS, end_version * PIXELS):
+                total += cells[row, column, channel] * cells[row, column, channel]
+    return total / (SIDE * SIDE * (end_version - first_version))
+
+
+@kernel(inner=True, fastmath=True)
 def _set_versions(
     fused: Plane, top: int, left: int, predicted: Floats, still: Floats, cells: Floats
 ) -> None:
@@ -200,7 +219,7 @@ def _refine(
                 _mix(fused, y, x, cells[block, row, column], outputs[column + 1], units[block])
 
 
-@kernel(fastmath=True)
+@kernel(inner=True, fastmath=True)
 def _add_residual(features: Floats, inner: Layer, outer: Layer) -> None:
     hidden = np.zeros((features.shape[1], len(inner.biases)), np.float32)
     changes = np.empty_like(features)

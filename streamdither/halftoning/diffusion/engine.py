@@ -215,7 +215,7 @@ def _make_stage(channels: int) -> Callable[..., None]:
     return stage
 
 
-@kernel
+@kernel(inner=True)
 def _copy(source: Plane, to: Plane, count: int) -> None:
     for x in range(count):
         to[x] = source[x]
@@ -312,7 +312,7 @@ def _make_serpentine(quantiser: Quantiser) -> Callable[..., None]:
     return diffuse_to_and_fro
 
 
-@kernel
+@kernel(inner=True)
 def _gather_from_above(ring: ErrorRing, start: int, width: int, rounding: int) -> None:
     """Leave what each pixel of a row is owed where its own error will go."""
     length = ring.errors.shape[1]

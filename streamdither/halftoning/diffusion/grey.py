@@ -134,7 +134,7 @@ def _make_walk() -> Callable[..., None]:
     return walk
 
 
-@kernel
+@kernel(inner=True)
 def _chain(wanted: Words, cuts: Words, ring: ErrorRing, errors: Words, way: int) -> None:
     """Add to `wanted` the shares of earlier errors in the row. It and `cuts` have margins."""
     taps = len(ring.weights)

@@ -186,7 +186,7 @@ def _gather(colours: Plane, weights: Floats, dropped_bits: int, slot_bits: int, 
     return count
 
 
-@kernel
+@kernel(inner=True)
 def _best_cut(cells: Floats, levels: Sums, whole: Sums, box: int) -> tuple[float, int, int]:
     """A box's best cut: its gain, its channel, and the last level below it. Sets `whole[box]`."""
     best, best_channel, best_level = 0.0, 0, 0

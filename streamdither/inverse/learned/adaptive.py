@@ -198,7 +198,7 @@ def _filter_tiles(
                     _keep_wanted(line, needed, plane[y][left:right], reach, out[y][left:right])
 
 
-@kernel
+@kernel(inner=True)
 def _any_wanted(wanted: Mask, top: int, rows: int, left: int, right: int) -> bool:
     found = False
     for y in range(top, top + rows):
@@ -210,7 +210,7 @@ def _any_wanted(wanted: Mask, top: int, rows: int, left: int, right: int) -> boo
     return found
 
 
-@kernel
+@kernel(inner=True)
 def _cut_tile(plane: Plane, top: int, left: int, rows: int, stride: int, tile: Plane) -> None:
     height, width = plane.shape
     first, last = max(-left, 0), min(width - left, stride)
@@ -233,7 +233,7 @@ def _slide_down(columns: Columns, tile: Plane, start: int, stride: int) -> None:
         store(columns, x, load(columns, x, LANES) >> 8 | newest << 56)
 
 
-@kernel
+@kernel(inner=True)
 def _filter_line(
     columns: Columns, classes: Classes, filters: Filters, wanted: Mask, out: Plane
 ) -> None:
@@ -274,7 +274,7 @@ def _pair_sums(first: Vector, second: Vector) -> Vector:
     return _evens_of_both(first, second) + _odds_of_both(first, second)
 
 
-@kernel
+@kernel(inner=True)
 def _keep_wanted(line: Plane, wanted: Mask, dots: Plane, reach: np.uint8, out: Plane) -> None:
     """The tones, held within `reach` of their dots; where not wanted, the dots themselves."""
     for x in range(len(out)):

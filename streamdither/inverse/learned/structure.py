@@ -38,7 +38,7 @@ def _binomial(source: Floats, target: Floats, spacing: int, size: int) -> None:
         store(target, at, load(source, at, LANES) * (6 / 16) + near * (4 / 16) + far * (1 / 16))
 
 
-@kernel
+@kernel(inner=True)
 def _blur(values: Floats, spare: Floats, stride: int, size: int) -> None:
     _binomial(values, spare, stride, size)
     _binomial(spare, values, 1, size)

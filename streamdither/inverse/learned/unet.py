@@ -169,7 +169,7 @@ def _compose(
         _store_chances(outputs[LOGIT], chances[y])
 
 
-@kernel(fastmath=True)
+@kernel(inner=True, fastmath=True)
 def _store_rgb(opponents: Floats, samples: Plane) -> None:
     luma, orange, purple = opponents[0], opponents[1], opponents[2]
     for x in range(len(luma)):
@@ -184,7 +184,7 @@ _LOGITS = np.arange(2 * _LARGEST_LOGIT * _STEPS_OF_LOGIT + 1) / _STEPS_OF_LOGIT 
 _CHANCES = np.rint(255 / (1 + np.exp(-_LOGITS))).astype(np.uint8)
 
 
-@kernel(fastmath=True)
+@kernel(inner=True, fastmath=True)
 def _store_chances(logits: Floats, chances: Plane) -> None:
     for x in range(len(logits)):
         place = (LOGIT_GAIN * logits[x] + _LARGEST_LOGIT) * _STEPS_OF_LOGIT + 0.5

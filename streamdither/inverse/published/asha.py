@@ -126,7 +126,7 @@ def _diffuse_whole(picture: NDArray[np.float32], flow: Flow) -> None:
         )
 
 
-@kernel
+@kernel(inner=True)
 def _average_twice(
     plane: NDArray[np.uint8], y: int, taps: Weights, dots: Window, averaged: Window, out: Line
 ) -> None:
@@ -139,7 +139,7 @@ def _average_twice(
         convolve_separably(averaged, y - 2, taps, out)
 
 
-@kernel
+@kernel(inner=True)
 def _diffuse(
     here: Line, below: Line, flow: Flow, flux_down: Line, flux_right: Line, out: Line
 ) -> None:

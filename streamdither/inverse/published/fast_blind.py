@@ -90,7 +90,7 @@ def _undither(
             store(scratch, out, row)
 
 
-@kernel
+@kernel(inner=True)
 def _median(window: Window, y: int, out: Line) -> None:
     """Of the sorted columns, take the middle of: greatest low, middle middle and least high."""
     above, here, below = whole_line(window, y - 1), whole_line(window, y), whole_line(window, y + 1)
@@ -107,12 +107,12 @@ def _median(window: Window, y: int, out: Line) -> None:
         )
 
 
-@kernel
+@kernel(inner=True)
 def _middle(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
-@kernel
+@kernel(inner=True)
 def _find_edges(
     narrow: Line, wide: Line, threshold: np.float32, gain: np.float32, edges: Line
 ) -> None:
@@ -123,7 +123,7 @@ def _find_edges(
         narrow[x] = edges[x] * gain * band
 
 
-@kernel
+@kernel(inner=True)
 def _enhance(smooth: Line, boosts: Line, votes: Line) -> None:
     """Turn `votes`, the share of edge pixels nearby, into the result."""
     for x in range(len(votes)):

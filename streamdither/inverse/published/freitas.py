@@ -98,7 +98,7 @@ def _undither(
             store(blurred, out, row)
 
 
-@kernel
+@kernel(inner=True)
 def _look_up(dots: Window, y: int, box: Weights, out: Line) -> None:
     """The level of each 3x3 pattern, 0 to 9: its number of white dots, however it is shifted.
 
@@ -111,7 +111,7 @@ def _look_up(dots: Window, y: int, box: Weights, out: Line) -> None:
         out[0], out[-1] = out[1], out[-2]
 
 
-@kernel
+@kernel(inner=True)
 def _walk(levels: Window, y: int, key: np.uint32, out: Line) -> None:
     """Draw a grey in each pixel's interval. If a next level prevails, draw again toward it."""
     own, prevailing = line(levels, y, 0), _prevailing_levels(levels, y)
@@ -126,7 +126,7 @@ def _walk(levels: Window, y: int, key: np.uint32, out: Line) -> None:
         out[x] = INTERVAL * (grey + pull * (middle - grey))
 
 
-@kernel
+@kernel(inner=True)
 def _prevailing_levels(levels: Window, y: int) -> Line:
     """The most frequent level around each pixel, or its own where several tie."""
     columns = np.zeros(levels.width + 2, np.int64)
@@ -147,7 +147,7 @@ def _prevailing_levels(levels: Window, y: int) -> Line:
     return prevailing
 
 
-@kernel
+@kernel(inner=True)
 def _scramble(bits: np.uint32) -> np.uint32:
     """The finaliser of Austin Appleby's MurmurHash3: 32 random-looking bits from a counter."""
     bits = np.uint32((bits ^ (bits >> 16)) * 0x85EBCA6B)
@@ -155,7 +155,7 @@ def _scramble(bits: np.uint32) -> np.uint32:
     return np.uint32(bits ^ (bits >> 16))
 
 
-@kernel
+@kernel(inner=True)
 def _average_if_smooth(walked: Window, y: int, smooth_variance: np.float32, out: Line) -> None:
     mean, variance = local_statistics(walked, y)
     grey = line(walked, y, 0)

@@ -82,7 +82,7 @@ def _undither(
             store(sharpened, out, row)
 
 
-@kernel
+@kernel(inner=True)
 def _estimate(blurred: Window, y: int, noise_variance: np.float32, out: Line) -> None:
     """Lee's least-squares estimate: flat areas take their mean, and edges stay as observed."""
     mean, variance = local_statistics(blurred, y)

@@ -42,7 +42,9 @@ def symbol_bits(palette: Plane) -> int:
 
 def exact_data(indices: Plane, palette: Plane, unchanged: Mask, transparent: int) -> bytes:
     """LZW for the indices, with the transparent symbol where nothing changed if that is shorter."""
-    sparse, bits = np.where(unchanged, np.uint8(transparent), indices), symbol_bits(palette)
+    # On dots, `np.where` mispredicts its branches, and takes half as long as the compression.
+    sparse = indices ^ (indices ^ np.uint8(transparent)) * unchanged
+    bits = symbol_bits(palette)
     # Where much moves, scattered holes cost more than they save. Some rows tell which it is.
     symbols = min(sparse, indices, key=lambda rows: len(lzw.compress(rows[::TRIAL_STEP], bits)))
     return lzw.compress(symbols, bits)
