@@ -57,9 +57,11 @@ def comparable(reference: Plane, picture: Plane) -> tuple[Plane, Plane]:
         raise StreamditherError(
             f"cannot compare {reference.dtype} with {picture.dtype}; give uint8"
         )
-    return np.require(reference, requirements=["C", "W"]), np.require(
-        picture, requirements=["C", "W"]
-    )
+    return _plain(reference), _plain(picture)
+
+
+def _plain(plane: Plane) -> Plane:
+    return np.asarray(plane) if plane.flags.carray else np.array(plane, order="C")
 
 
 @kernel(inline=True)

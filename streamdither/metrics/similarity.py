@@ -10,6 +10,8 @@ A pixel's x and y travel as a pair of 16-bit numbers, since processors multiply 
 add the products in one instruction.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -61,11 +63,16 @@ def _similarity(reference: Plane, picture: Plane, side: int, c1: float, c2: floa
     across, down = width - side + 1, height - side + 1  # windows
     spacing = -(-across // LANES)  # from one strip to the next; they overlap by side - 1 pixels
     length = spacing + side - 1
-    counted = (np.arange(spacing)[:, None] + spacing * np.arange(LANES) < across).astype(np.float32)
+    counted = _counted_windows(spacing, across)
     ring = np.zeros((side + 1, length * LANES), np.uint16)
     columns = aligned_zeros(((side + length) * COLUMN,), np.int32)
     constants = np.float32(c1), np.float32(c2)
     return _slide(reference, picture, constants, counted, ring, columns) / int(across * down)
+
+
+@lru_cache(maxsize=16)
+def _counted_windows(spacing: int, across: int) -> NDArray[np.float32]:
+    return (np.arange(spacing)[:, None] + spacing * np.arange(LANES) < across).astype(np.float32)
 
 
 @kernel

@@ -27,7 +27,17 @@ from streamdither.concealment.raw.hypotheses import (
 from streamdither.concealment.raw.motion import Field
 from streamdither.concealment.raw.padded import COPIED, INTACT, SURROUND, Blocks, patch_start
 from streamdither.frame import BLOCK, Plane
-from streamdither.inverse.learned.layers import MARGINS, Layer, convolve, gated, layer_of
+from streamdither.inverse.learned.layers import (
+    MARGINS,
+    Layer,
+    ResidualNetwork,
+    accumulate,
+    convolve,
+    gated,
+    layer_in,
+    layer_of,
+    stack_of,
+)
 from streamdither.inverse.learned.stored import learned
 from streamdither.scanline.jit import kernel
 
@@ -57,7 +67,7 @@ class Evidence:
 def refine(fused: Plane, blocks: Blocks, evidence: Evidence) -> None:
     """Overwrite the blocks of a padded plane."""
     cells, units = network_inputs(fused, blocks, evidence)
-    _refine(fused, blocks, cells, units, *_layers())
+    _refine(fused, blocks, cells, units, _network())
 
 
 def network_inputs(fused: Plane, blocks: Blocks, evidence: Evidence) -> tuple[Floats, Floats]:
@@ -74,15 +84,15 @@ def network_inputs(fused: Plane, blocks: Blocks, evidence: Evidence) -> tuple[Fl
 
 
 @cache
-def _layers() -> tuple[Layer, tuple[Layer, ...], tuple[Layer, ...], Layer]:
+def _network() -> ResidualNetwork:
     arrays = learned("refinement")
 
     def layer(name: str, gain: float = 1) -> Layer:
         return layer_of(*(np.float32(gain) * arrays[f"{name}.{p}"] for p in ("weight", "bias")))
 
-    inner = tuple(layer(f"blocks.{number}.inner") for number in range(DEPTH))
-    outer = tuple(layer(f"blocks.{number}.outer") for number in range(DEPTH))
-    return layer("first"), inner, outer, layer("last", OUTPUT_GAIN)
+    inner = stack_of(layer(f"blocks.{number}.inner") for number in range(DEPTH))
+    outer = stack_of(layer(f"blocks.{number}.outer") for number in range(DEPTH))
+    return ResidualNetwork(layer("first"), inner, outer, layer("last", OUTPUT_GAIN))
 
 
 @kernel
@@ -189,15 +199,9 @@ def _scale_versions(cell: Floats, unit: float, strengths: Floats) -> None:
 
 @kernel(fastmath=True)
 def _refine(
-    fused: Plane,
-    blocks: Blocks,
-    cells: Floats,
-    units: Floats,
-    first: Layer,
-    inner: tuple[Layer, ...],
-    outer: tuple[Layer, ...],
-    last: Layer,
+    fused: Plane, blocks: Blocks, cells: Floats, units: Floats, network: ResidualNetwork
 ) -> None:
+    first, inner, outer, last = network
     length = CELLS + MARGINS[0] + MARGINS[1]
     given = np.zeros((length, CHANNELS), np.float32)
     outputs = np.empty_like(given)
@@ -209,7 +213,7 @@ def _refine(
                     given[column + 1, channel] = cells[block, row, column, channel]
             convolve((given, given, given), first, CELLS, features[row + 1])
         for depth in range(DEPTH):
-            _add_residual(features, inner[depth], outer[depth])
+            _add_residual(features, layer_in(inner, depth), layer_in(outer, depth))
         top, left = patch_start(blocks, block, BLOCK)
         for row in range(1, CELLS - 1):
             line = features[row + 1]
@@ -222,15 +226,14 @@ def _refine(
 @kernel(inner=True, fastmath=True)
 def _add_residual(features: Floats, inner: Layer, outer: Layer) -> None:
     hidden = np.zeros((features.shape[1], len(inner.biases)), np.float32)
+    values = np.zeros((features.shape[1], len(inner.biases) // 2), np.float32)
     changes = np.empty_like(features)
     for row in range(1, CELLS + 1):
         convolve((features[row - 1], features[row], features[row + 1]), inner, CELLS, hidden)
-        values = gated(hidden[: CELLS + 2])
+        gated(hidden[: CELLS + 2], values)
         convolve((values, values, values), outer, CELLS, changes[row])
     for row in range(1, CELLS + 1):
-        for column in range(1, CELLS + 1):
-            for channel in range(features.shape[2]):
-                features[row, column, channel] += changes[row, column, channel]
+        accumulate(features[row], 0, changes[row], 0, (CELLS + 1) * features.shape[2])
 
 
 @kernel(inline=True, fastmath=True)

@@ -1,5 +1,6 @@
 """Convolutions for the networks. A row of features is (pixels, channels), with blank margins."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,36 @@ MARGINS = 1, 2 * PIXELS  # blank pixels before a row and after it
 class Layer(NamedTuple):
     weights: Floats  # (group of LANES outputs, row, column, input channel, output)
     biases: Floats
+
+
+class LayerStack(NamedTuple):
+    """Layers of one shape, along a first axis. A tuple of them is far slower to compile."""
+
+    weights: Floats
+    biases: Floats
+
+
+class ResidualNetwork(NamedTuple):
+    """Between `first` and `last`, each block adds outer(gated(inner(trunk))) to the trunk."""
+
+    first: Layer
+    inner: LayerStack
+    outer: LayerStack
+    last: Layer
+
+    @property
+    def depth(self) -> int:
+        return 2 * len(self.inner.biases) + 2
+
+
+def stack_of(layers: Iterable[Layer]) -> LayerStack:
+    weights, biases = map(np.stack, zip(*layers, strict=True))
+    return LayerStack(aligned(weights, np.float32), biases)
+
+
+@kernel(inline=True)
+def layer_in(stack: LayerStack, number: int) -> Layer:
+    return Layer(stack.weights[number], stack.biases[number])
 
 
 def layer_of(weights: NDArray[Any], biases: NDArray[Any]) -> Layer:
@@ -59,17 +90,22 @@ def convolve(rows: tuple[Floats, Floats, Floats], layer: Layer, width: int, out:
     out[0] = out[width + 1 :] = 0
 
 
-@kernel
-def gated(row: Floats) -> Floats:
+@kernel(inner=True)
+def gated(row: Floats, out: Floats) -> None:
     """The first half of each pixel's channels, times the second half held between -1 and 1."""
     gates = row.shape[1] // 2
-    out = np.empty((len(row), gates), np.float32)
     for x in range(len(row)):
         for channel in range(0, gates, LANES):
             at = 2 * gates * x + channel
             gate = minimum(maximum(load(row, at + gates, LANES), -1), 1)
             store(out, gates * x + channel, load(row, at, LANES) * gate)
-    return out
+
+
+@kernel(inline=True)
+def accumulate(target: Floats, at: int, source: Floats, start: int, length: int) -> None:
+    """Add a run of whole vectors. Positions count elements, whatever the arrays' shapes."""
+    for step in range(0, length, LANES):
+        store(target, at + step, load(target, at + step, LANES) + load(source, start + step, LANES))
 
 
 @kernel(inline=True)

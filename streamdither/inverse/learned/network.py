@@ -1,13 +1,10 @@
-"""Inverse halftoning by a small residual network at half resolution.
+"""Inverse halftoning by a small residual network at half resolution."""
 
-Each layer is a generator of rows that remembers three rows of the layer before, so the picture is
-crossed once and memory grows with its width alone.
-"""
-
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from itertools import chain, product, repeat, starmap, tee
+from itertools import islice, product, starmap
 from typing import Any
 
 import numpy as np
@@ -17,7 +14,7 @@ from streamdither.cores import spread
 from streamdither.frame import Plane
 from streamdither.halftoning.ordered.masks import named_mask
 from streamdither.inverse.halftone import KnownDither
-from streamdither.inverse.learned.layers import MARGINS, Layer, convolve, gated, layer_of
+from streamdither.inverse.learned.layers import MARGINS, ResidualNetwork, layer_of, stack_of
 from streamdither.inverse.learned.network_inputs import (
     BLUR_REACH,
     FAMILIES,
@@ -26,13 +23,12 @@ from streamdither.inverse.learned.network_inputs import (
     binomial_blur,
     network_inputs,
 )
+from streamdither.inverse.learned.residual import output_rows
 from streamdither.inverse.learned.stored import learned
 from streamdither.picture.orientation import Orientation
 
 BAND_ROWS = 64
 TALLEST_SHARE = 512  # rows of a picture that one core takes
-
-Rows = Iterator[Floats]  # each (pixels, channels), with a blank pixel before and some after
 
 
 def network(halftone: KnownDither) -> Plane:
@@ -75,7 +71,7 @@ def _inferred(halftone: KnownDither) -> Plane:
     """The shares overlap by all that the network can see, so they leave no seams."""
     height = len(halftone.dots)
     cell_rows = -(-height // (2 * -(-height // TALLEST_SHARE)))
-    reach = 2 * len(_layers(halftone.family)) + REACH + REACH % 2
+    reach = 2 * _network_for(halftone.family).depth + REACH + REACH % 2
     shares = halftone.bands(2 * cell_rows, reach)
     return np.concatenate(list(spread(lambda share: _through(share[0])[share[1]], shares)))
 
@@ -83,20 +79,21 @@ def _inferred(halftone: KnownDither) -> Plane:
 def _through(halftone: KnownDither) -> Plane:
     height, width = halftone.dots.shape
     cells = (width + 1) // 2
-    first, *middle, last = _layers(halftone.family)
-    rows = _convolved(_input_rows(halftone), first, cells)
-    for inner, outer in zip(middle[::2], middle[1::2], strict=True):
-        rows, bypass = tee(rows)
-        rows = _convolved(map(gated, _convolved(rows, inner, cells)), outer, cells)
-        rows = map(np.add, rows, bypass)
-    corrections = _convolved(rows, last, cells)
+    guesses: deque[tuple[Floats, Floats]] = deque()  # and scales, until the network catches up
 
+    def inputs() -> Iterator[Floats]:
+        for given, guess, scale in _prepared_bands(halftone):
+            guesses.append((guess, scale))
+            yield _in_cells(given)
+
+    corrections = output_rows(_network_for(halftone.family), inputs(), (height + 1) // 2, cells)
     out = np.empty((height, width), np.uint8)
-    for place, (_, guess, scale) in _prepared_bands(halftone):
-        band = np.stack([next(corrections)[1 : cells + 1, :4] for _ in range(0, len(guess), 2)])
+    for top in range(0, height, BAND_ROWS):
+        band = np.stack([row[1 : cells + 1, :4] for row in islice(corrections, BAND_ROWS // 2)])
         correction = band.reshape(-1, cells, 2, 2).swapaxes(1, 2).reshape(-1, 2 * cells)
+        guess, scale = guesses.popleft()
         tones = guess + scale * correction[: len(guess), :width]
-        out[place] = np.rint(255 * tones.clip(0, 1))
+        out[top : top + BAND_ROWS] = np.rint(255 * tones.clip(0, 1))
     if halftone.family != "atkinson":  # which leaves no dots in near-black and near-white either
         _keep_black_and_white(halftone, out)
     return out
@@ -112,43 +109,30 @@ def _keep_black_and_white(halftone: KnownDither, out: Plane) -> None:
 
 
 @cache
-def _layers(family: str) -> list[Layer]:
-    arrays, row = (
-        learned("bayer-network" if family == "bayer" else "network"),
-        FAMILIES.index(family),
-    )
-    return [
-        layer_of(arrays[f"{number}.weights"], arrays[f"{number}.biases"][row])
+def _network_for(family: str) -> ResidualNetwork:
+    arrays = learned("bayer-network" if family == "bayer" else "network")
+    first, *middle, last = (
+        layer_of(arrays[f"{number}.weights"], arrays[f"{number}.biases"][FAMILIES.index(family)])
         for number in range(len(arrays) // 2)
-    ]
+    )
+    return ResidualNetwork(first, stack_of(middle[::2]), stack_of(middle[1::2]), last)
 
 
-def _prepared_bands(halftone: KnownDither) -> Iterator[tuple[slice, list[Floats]]]:
-    for band, own, place in halftone.bands(BAND_ROWS, REACH):
+def _prepared_bands(halftone: KnownDither) -> Iterator[list[Floats]]:
+    for band, own, _ in halftone.bands(BAND_ROWS, REACH):
         steps = np.full(band.dots.shape, band.step) if band.steps is None else band.steps
         dots, steps = _from_0_to_1(band.dots), _from_0_to_1(steps)
         thresholds = None if band.mask is None else band.thresholds()
-        yield place, [plane[own] for plane in network_inputs(dots, steps, thresholds)]
+        yield [plane[own] for plane in network_inputs(dots, steps, thresholds)]
 
 
 def _from_0_to_1(plane: NDArray[Any]) -> Floats:
     return plane.astype(np.float32) / np.float32(255)
 
 
-def _input_rows(halftone: KnownDither) -> Rows:
+def _in_cells(inputs: Floats) -> Floats:
     """The inputs with each 2x2 cell's pixels laid side by side as channels."""
-    for _, (inputs, _, _) in _prepared_bands(halftone):
-        height, width, planes = inputs.shape
-        even = np.pad(inputs, ((0, height % 2), (0, width % 2), (0, 0)), mode="reflect")
-        cells = even.reshape(len(even) // 2, 2, -1, 2, planes).transpose(0, 2, 4, 1, 3)
-        yield from np.pad(cells.reshape(len(cells), -1, 4 * planes), ((0, 0), MARGINS, (0, 0)))
-
-
-def _convolved(rows: Rows, layer: Layer, cells: int) -> Rows:
-    level = next(rows)
-    above = blank = np.zeros_like(level)
-    for below in chain(rows, repeat(blank, 1)):
-        out = np.empty((len(level), len(layer.biases)), np.float32)
-        convolve((above, level, below), layer, cells, out)
-        yield out
-        above, level = level, below
+    height, width, planes = inputs.shape
+    even = np.pad(inputs, ((0, height % 2), (0, width % 2), (0, 0)), mode="reflect")
+    cells = even.reshape(len(even) // 2, 2, -1, 2, planes).transpose(0, 2, 4, 1, 3)
+    return np.pad(cells.reshape(len(cells), -1, 4 * planes), ((0, 0), MARGINS, (0, 0)))

@@ -16,11 +16,17 @@ from streamdither.inverse.learned.blind_inputs import (
     VERSIONS,
     blind_inputs,
 )
-from streamdither.inverse.learned.layers import LANES, MARGINS, Layer, convolve, gated, layer_of
+from streamdither.inverse.learned.layers import (
+    MARGINS,
+    Layer,
+    accumulate,
+    convolve,
+    gated,
+    layer_of,
+)
 from streamdither.inverse.learned.network_inputs import Floats
 from streamdither.inverse.learned.stored import learned
 from streamdither.scanline.jit import kernel
-from streamdither.scanline.vector import load, store
 
 COARSEST_CELL = 8  # a tile's sides are multiples of it
 MARGIN = sum(MARGINS)
@@ -109,15 +115,16 @@ def _add_block(features: Floats, block: Block) -> None:
     """A row's change is added one row late, since the next row must read it as it was."""
     rows, pixels, channels = features.shape
     hidden = np.empty((pixels, len(block.inner.biases)), np.float32)
+    values = np.empty((pixels, len(block.inner.biases) // 2), np.float32)
     change = np.zeros((pixels, channels), np.float32)
     for y in range(1, rows - 1):
         convolve(
             (features[y - 1], features[y], features[y + 1]), block.inner, pixels - MARGIN, hidden
         )
-        _add(features[y - 1], 0, change, 0, change.size)
-        values = gated(hidden)
+        accumulate(features[y - 1], 0, change, 0, change.size)
+        gated(hidden, values)
         convolve((values, values, values), block.outer, pixels - MARGIN, change)
-    _add(features[rows - 2], 0, change, 0, change.size)
+    accumulate(features[rows - 2], 0, change, 0, change.size)
 
 
 @kernel
@@ -130,13 +137,7 @@ def _add_enlarged(features: Floats, coarse: Floats, layer: Layer) -> None:
         for half in range(2):
             line = features[2 * y - 1 + half]
             for x in range(width):
-                _add(line, pair * x + pair // 2, fours, pair * (2 * x + 2 + half), pair)
-
-
-@kernel(inline=True)
-def _add(target: Floats, at: int, source: Floats, start: int, length: int) -> None:
-    for step in range(0, length, LANES):
-        store(target, at + step, load(target, at + step, LANES) + load(source, start + step, LANES))
+                accumulate(line, pair * x + pair // 2, fours, pair * (2 * x + 2 + half), pair)
 
 
 @kernel(fastmath=True)
