@@ -28,7 +28,7 @@ def kernel(
 ) -> Any:
     """Compile a function on first use, to run without the GIL, and keep the code on disk.
 
-    Only kernels may call an `inner` one, which spares compiling its wrapper for Python.
+    An `inner` one is for kernels alone, and compiles sooner. Python would run it interpreted.
     `inline` is for a step of a hot loop: it is `inner`, and LLVM must inline it.
     A kernel made inside another function is specialised on the values it closes over, whose
     `repr` must identify them.

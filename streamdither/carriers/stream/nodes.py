@@ -79,7 +79,8 @@ class Encode(Node):
         )
         self._sender = StreamSender(clip, self._budget)
         # Only a file is read ahead: a pipe's next frame may be long in coming.
-        if self._sender.lanes > 1 and clip.origin and usable_cores() > 1:
+        self._reads_ahead = self._sender.lanes > 1 and bool(clip.origin) and usable_cores() > 1
+        if self._reads_ahead:
             self.holds = items_in_lanes(self._sender.lanes, self.keyint)
         self._spent = self._sender.spent.copy()
         self._packets, self._seconds = 0, Fraction(0)
@@ -88,7 +89,7 @@ class Encode(Node):
         return replace(clip, halftoning=None, fragile=None, sample=None, has_alpha=False)
 
     def run(self, frames: Iterator[Frame]) -> Iterator[Packets]:
-        if self.holds:
+        if self._reads_ahead:
             with closing(self._sender.send_ahead(frames)) as sent:
                 yield from starmap(self._counted, sent)
         else:

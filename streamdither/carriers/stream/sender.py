@@ -1,10 +1,10 @@
 """The sender: H.264 slices, and ahead of them the SEI messages that protect them."""
 
 from collections import Counter, deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from streamdither.carriers.stream.message import (
     write_record,
 )
 from streamdither.carriers.stream.schedule import ParitySchedule
-from streamdither.cores import spread_in_lanes
+from streamdither.cores import spread, spread_in_lanes
 from streamdither.errors import StreamditherError
 from streamdither.fec.sliding_window import (
     MOST_MACROBLOCKS_A_SLICE,
@@ -45,7 +45,7 @@ ENTRIES_A_LAYOUT = 16
 PARITY_HEADER = 16  # bytes, at most
 ESCAPE_MARGIN = 8  # bytes kept free, since escaping can lengthen a unit
 MOST_PIXELS_FOR_ONE_LANE = 1280 * 720
-SHORTEST_GOP_IN_LANES = 2  # successive IDR pictures must differ in `idr_pic_id`
+SHORTEST_GOP_IN_LANES = 12  # frames in which each lane's own VBV buffer recovers from a keyframe
 MOST_PIXELS_A_GOP_IN_LANES = 200_000_000  # since a GOP's frames wait in memory
 
 
@@ -92,17 +92,23 @@ class StreamSender:
         """The NAL units of a 4:2:0 frame, in the order in which they must be sent."""
         return self._wrap(*self._encode((self._number, frame)))
 
-    def send_ahead(self, frames: Iterable[Frame]) -> Generator[tuple[Frame, list[bytes]]]:
+    def send_ahead(self, frames: Iterator[Frame]) -> Generator[tuple[Frame, list[bytes]]]:
         """Like `send` for each, but it takes frames early, so that the lanes work at once."""
-        encoded = spread_in_lanes(self._encode, enumerate(frames), self.lanes, self._budget.keyint)
-        with closing(encoded):
+        keyint = self._budget.keyint
+        for frame in islice(frames, keyint):
+            yield frame, self.send(frame)
+        numbered = enumerate(frames, keyint)
+        with closing(spread_in_lanes(self._encode, numbered, self.lanes, keyint)) as encoded:
             for frame, units in encoded:
                 yield frame, self._wrap(frame, units)
 
     def _encode(self, numbered: tuple[int, Frame]) -> tuple[Frame, list[bytes]]:
         number, frame = numbered
-        encoder = self._encoders[number // self._budget.keyint % self.lanes]
-        return frame, encoder.encode(frame.planes)
+        gop = number // self._budget.keyint
+        # All encode the first GOP, since x264's rate control starts several dB too coarse.
+        encoders = [self._encoders[gop % self.lanes]] if gop else self._encoders
+        units, *_ = spread(lambda encoder: encoder.encode(frame.planes), encoders)
+        return frame, units
 
     def _wrap(self, frame: Frame, units: list[bytes]) -> list[bytes]:
         peak = PEAK * self._budget.bitrate  # x264 knows only of the video's share
