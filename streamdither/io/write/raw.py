@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from streamdither.errors import StreamditherError
 from streamdither.frame import Format, Frame
 from streamdither.io.raw_layout import USUAL_PIXEL_FORMAT, RawLayout
-from streamdither.io.write.writer import OutputSpec, Writer
+from streamdither.io.write.writer import OutputSpec, Writer, open_for_planes
 from streamdither.picture.colour import usual_colour
 from streamdither.picture.convert import convert
 
@@ -29,12 +29,12 @@ class RawWriter(Writer):
 
     def write(self, frames: Iterator[Frame]) -> None:
         clip = self.spec.clip
-        with self.spec.file.open("wb") as file:
+        with open_for_planes(self.spec.file) as file:
             for frame in frames:
                 is_exact = frame.format is Format.YUV420
                 kept = frame if is_exact else convert(frame, Format.YUV420, self._colour)
                 for plane in kept.planes:
-                    file.write(plane.tobytes())
+                    file.write(plane.data)
         if not self._is_named:
             log.info("read it with --size %dx%d --fps %s", clip.width, clip.height, clip.rate)
         if clip.format is Format.YUV420 and clip.colour != self._colour:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from streamdither.errors import StreamditherError
 from streamdither.frame import Clip, Frame
@@ -45,6 +46,12 @@ class Writer(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Let go of everything, whether or not the file is complete."""
+
+
+def open_for_planes(file: Path, buffering: int = -1) -> BinaryIO:
+    """Once a file has been truncated, even an empty one, ext4 makes `close` wait for the disk."""
+    has_bytes = file.exists() and file.stat().st_size
+    return file.open("wb" if has_bytes else "ab", buffering)
 
 
 def only_frame(frames: Iterator[Frame], spec: OutputSpec) -> Frame:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from streamdither.frame import Format, Frame, Plane
 from streamdither.io.read.y4m import FRAME_MARK, MAGIC, MATRIX_TAG, SITING_TAGS
-from streamdither.io.write.writer import Writer
+from streamdither.io.write.writer import Writer, open_for_planes
 from streamdither.picture.colour import FULL_RANGE, yuv_from_rgb
 from streamdither.picture.convert import convert
 from streamdither.picture.samples import weigh
@@ -46,9 +46,7 @@ class Y4mWriter(Writer):
             )
 
     def _open(self) -> BinaryIO:
-        # Once a file has been truncated, even an empty one, ext4 makes `close` wait for the disk.
-        has_bytes = self.spec.file.exists() and self.spec.file.stat().st_size
-        return self.spec.file.open("wb" if has_bytes else "ab", buffering=0)
+        return open_for_planes(self.spec.file, buffering=0)
 
     def _header(self, first: Frame) -> bytes:
         rate, aspect = map(_ratio, (self.spec.clip.rate, self.spec.clip.pixel_aspect))
