@@ -6,6 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numpy.typing import NDArray
 
 from streamdither.scanline.jit import kernel
@@ -15,7 +16,6 @@ from streamdither.scanline.vector import (
     VectorType,
     address_of,
     call_llvm,
-    convert,
     maximum,
     minimum,
     pick_lanes,
@@ -33,10 +33,21 @@ def plain_integers(count: int) -> list[int]:
     return list(np.arange(count, dtype=np.intp))
 
 
-@kernel(inline=True)
-def high_product(first: Vector, second: Vector) -> Vector:
-    """first * second / 65536, rounded down: one instruction."""
-    return convert((convert(first, np.int32) * convert(second, np.int32)) >> 16, np.int16)
+@primitive
+def high_product(first: Any, second: Any) -> Any:
+    """first * second / 65536, rounded down, for lanes of int16: one instruction."""
+    if not first == second == VectorType(types.int16, first.lanes):
+        raise TypingError(f"expected two vectors of int16, not {first} and {second}")
+
+    def emit(_: Any, builder: Any, *factors: Any) -> Any:
+        narrow, wide = ir.IntType(16), INT32
+        if first.lanes > 1:  # on a vector of one lane, the LLVM of numba 0.62 would abort
+            narrow, wide = (ir.VectorType(each, first.lanes) for each in (narrow, wide))
+        widened = (builder.sext(builder.bitcast(factor, narrow), wide) for factor in factors)
+        high = builder.trunc(builder.ashr(builder.mul(*widened), wide(16)), narrow)
+        return builder.bitcast(high, factors[0].type)
+
+    return first, emit
 
 
 @kernel(inline=True)
