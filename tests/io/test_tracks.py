@@ -74,6 +74,28 @@ def test_a_track_that_starts_late_stays_late(ffmpeg, transcode, name, inputs, ga
     assert beep - flash == pytest.approx(gap, abs=0.025)
 
 
+@pytest.mark.parametrize(
+    ("given", "name"), [("a.mkv", "b.mkv"), ("a.mkv", "b.mp4"), ("a.mp4", "b.mp4")]
+)
+def test_an_encoders_delay_mutes_no_sound_in_the_copy(transcode, given, name):
+    """Our own FFmpeg writes the input, since older ones declare no delay for AAC."""
+    with av.open(given, "w") as container:
+        video = container.add_stream("mpeg4", 25, width=32, height=32)
+        sound = container.add_stream("aac", 48_000, layout="mono")
+        tone = av.AudioFrame.from_ndarray(np.sin([np.arange(9600, dtype="f")]), "fltp", "mono")
+        tone.rate, tone.pts = 48_000, 0
+        for stream, frames in (video, [av.VideoFrame(32, 32) for _ in range(5)]), (sound, [tone]):
+            for frame in (*frames, None):
+                container.mux(stream.encode(frame))
+
+    def opening(name):
+        with av.open(name) as container:
+            return np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)])[0, :4800]
+
+    transcode(given, name)
+    assert np.array_equal(opening(name), opening(given))
+
+
 def test_recordings_that_were_joined_play_on(ffmpeg, transcode):
     Path("a.ts").write_bytes(2 * ffmpeg(f"{FLASH} {BEEP} -f mpegts -"))
     assert transcode("a.ts", "b.mkv").frames == 150

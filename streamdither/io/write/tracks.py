@@ -1,6 +1,7 @@
 """Carries a clip's sound, subtitles and chapters from its origin into any output container."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -23,7 +24,7 @@ from streamdither.io.ffmpeg import (
 )
 from streamdither.io.formats import RAW_YUV, Y4M, format_of
 from streamdither.io.names import is_image
-from streamdither.io.timeline import LONGEST_GAP
+from streamdither.io.timeline import LONGEST_GAP, MILLISECOND
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ SUBTITLES = {
 WITH_CHAPTERS = ("mp4", "mov", "matroska", "webm")
 # A sound decoder needs a packet or two from before the start. Only an edit list can hide them.
 PREROLL = {"mp4": Fraction(1, 10), "mov": Fraction(1, 10)}
-OPUS_LEAD_IN = Fraction(7, 1000)  # Matroska knows of this, and allows for it
+WITH_CODEC_DELAY = ("matroska", "webm")  # they hide just as much as the copied stream declares
 SEEK_MARGIN = 30  # seconds, so that a subtitle already showing at the start is met
 SPLICE_SLACK = Fraction(1, 10)  # seconds that sound may step back before it counts as a splice
 MP3_LEAST = 16_000  # samples a second that MP4 allows
@@ -153,9 +154,8 @@ class _Track:
         # A stream's source mends its clock, for pictures and sound alike.
         may_leap = source.container.format.name in SPLICED_FORMATS
         self._splices = source.type == "audio" and may_leap and not isinstance(origin, StreamOrigin)
-        lead_in = OPUS_LEAD_IN if _codec(source) == "opus" else Fraction(0)
-        preroll = PREROLL.get(self._container.format.name, lead_in)
-        self._earliest = -preroll if source.type == "audio" else Fraction(0)
+        muxer = self._container.format.name
+        self._earliest = -_preroll(source, muxer) if source.type == "audio" else Fraction(0)
         target.metadata.update(
             {key: source.metadata[key] for key in ("language", "title") if key in source.metadata}
         )
@@ -300,6 +300,15 @@ def _track_for(stream: Stream, container: OutputContainer, origin: Origin) -> _T
     if stream.type == "attachment" and muxer == "matroska":  # the subtitles' fonts
         return _Track(stream, container.add_stream_from_template(stream), origin)
     return None
+
+
+def _preroll(sound: Stream, muxer: str) -> Fraction:
+    """The seconds from before the start to copy. With too few, a player would mute real sound."""
+    if muxer not in WITH_CODEC_DELAY:
+        return PREROLL.get(muxer, Fraction(0))
+    decoder = sound.codec_context
+    samples = getattr(decoder, "initial_padding", decoder.delay)  # PyAV 18 has only the latter
+    return MILLISECOND * math.ceil(samples / (MILLISECOND * (decoder.sample_rate or 1)))
 
 
 def _has_headers(sound: Stream) -> bool:
