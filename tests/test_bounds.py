@@ -16,7 +16,7 @@ def test_parsers_and_concealment_stay_inside_their_arrays():
         env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"},
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=300,
         check=False,
     )
     assert done.returncode == 0, done.stdout + done.stderr

@@ -16,7 +16,7 @@ from streamdither.files import shipped
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS_A_SCREEN = re.compile(r"\b(preview|camera|window|rtp://)")  # run in live/test_manual.py
-NEEDS_A_CLUSTER = re.compile(r"--scheduler")  # as in experiment/test_workers.py
+NEEDS_A_CLUSTER = re.compile(r"--scheduler")  # as in parallel/test_workers.py
 FRAMES = 8
 
 

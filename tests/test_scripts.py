@@ -186,7 +186,7 @@ def test_memory(script):
 @needs_linux
 def test_workers(script):
     [rows] = tables(script(f"benchmarks/workers.py in/pan.mp4 {SMALL_SWEEP}"))
-    assert rows["1"][-1] == 1 and "2" in rows
+    assert rows["2"][-1] == pytest.approx(rows["1"][0] / rows["2"][0], rel=0.2)
 
 
 @needs_linux
@@ -210,7 +210,8 @@ def test_samples(script, tmp_path, media, glimpse):
     script("figures/samples.py --film film.mp4 --out .")
     with av.open(str(tmp_path / "bunny.mp4")) as clip:
         video, audio = clip.streams
-        assert (video.width, video.height, video.frames, audio.rate) == (640, 360, 8, 48_000)
+        assert (video.format.width, video.format.height, video.frames) == (640, 360, 8)
+        assert audio.codec_context.sample_rate == 48_000
     for name in ("astronaut.jpg", "coffee.jpg"):
         made, kept = (np.array(Image.open(folder / name), float) for folder in (tmp_path, media))
         assert np.abs(made - kept).mean() < 1

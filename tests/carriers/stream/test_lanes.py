@@ -10,7 +10,7 @@ from streamdither import Graph, Node, StreamditherError
 from streamdither.carriers.stream import sender
 from streamdither.frame import Clip, Format
 from streamdither.metrics.psnr import psnr
-from tests.carriers.stream.link import RATE, lossy, pan, plain_decode, receive, send
+from tests.carriers.stream.link import RATE, is_slice, pan, plain_decode, receive, send, without
 
 KEYINT = 12
 FRAMES = pan(70)
@@ -84,7 +84,9 @@ def test_the_second_lane_starts_as_well_as_one_encoder_goes_on(in_lanes, monkeyp
 
 def test_parity_rebuilds_what_either_lane_sent(in_lanes):
     sent = send.__wrapped__(FRAMES, keyint=KEYINT)
-    for whole, rebuilt in zip(receive(sent), receive(lossy(sent, 0.03, 0)), strict=True):
+    lost = {next(filter(is_slice, sent[number])) for number in (KEYINT + 3, 2 * KEYINT + 3)}
+    arrived = without(sent, lambda _, unit: unit in lost)
+    for whole, rebuilt in zip(receive(sent), receive(arrived), strict=True):
         assert all(map(np.array_equal, whole.frame.planes, rebuilt.frame.planes))
 
 
