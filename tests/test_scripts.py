@@ -210,7 +210,8 @@ def test_samples(script, tmp_path, media, glimpse):
     script("figures/samples.py --film film.mp4 --out .")
     with av.open(str(tmp_path / "bunny.mp4")) as clip:
         video, audio = clip.streams
-        assert (video.format.width, video.format.height, video.frames) == (640, 360, 8)
+        picture = video.codec_context
+        assert (picture.width, picture.height, video.frames) == (640, 360, 8)
         assert audio.codec_context.sample_rate == 48_000
     for name in ("astronaut.jpg", "coffee.jpg"):
         made, kept = (np.array(Image.open(folder / name), float) for folder in (tmp_path, media))

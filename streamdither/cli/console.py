@@ -1,7 +1,9 @@
 """What the program tells the user while it runs and when it ends. It all goes to stderr."""
 
+import functools
 import logging
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -35,18 +37,25 @@ LOST_THINGS = {  # by a link's `unit`
 }
 
 
+@functools.cache
+def _tqdm() -> "type[tqdm[Any]]":
+    """Where processes are not forked, its own lock would be reported as leaked after a fault."""
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())
+    return tqdm
+
+
 class _AboveTheBar(logging.Handler):
     _last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        from tqdm import tqdm
-
         is_repeat, self._last = record.getMessage() == self._last, record.getMessage()
         if is_repeat and record.levelno == logging.WARNING:  # from nodes that share a flag
             return
         kind = "warning: " if record.levelno == logging.WARNING else ""
         with suppress(OSError):  # the terminal has closed
-            tqdm.write(f"streamdither: {kind}{printable(record.getMessage())}", file=sys.stderr)
+            _tqdm().write(f"streamdither: {kind}{printable(record.getMessage())}", file=sys.stderr)
 
 
 def show_messages() -> None:
@@ -114,9 +123,7 @@ def _is_watched() -> bool:
 
 
 def _new_bar(label: str, unit: str, done: int, expected: int | None) -> "tqdm[Any]":
-    from tqdm import tqdm
-
-    return tqdm(
+    return _tqdm()(
         desc=label,
         unit=unit,
         initial=done,

@@ -85,7 +85,7 @@ def test_players_agree(run, shown, in_chromium, sprite, name, pipeline, flags, s
         source.open()
         assert np.array_equal(visible(list(map(array_of, source.run())), in_pillow), in_pillow)
     if name.endswith(".gif"):  # FFmpeg does not read animated WebP
-        line = f"ffmpeg -v error -i {name} -vsync passthrough -f rawvideo -pix_fmt rgba -"
+        line = f"ffmpeg -v error -i {name} -fps_mode passthrough -f rawvideo -pix_fmt rgba -"
         raw = subprocess.run(line.split(), capture_output=True, check=True).stdout
         assert np.array_equal(visible(np.frombuffer(raw, np.uint8), in_pillow), in_pillow)
         disposals = {each.disposal_method for each in ImageSequence.Iterator(Image.open(name))}

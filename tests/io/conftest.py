@@ -40,7 +40,7 @@ def played(ffmpeg):
 
     def play(name, width, height, pixels="rgb24"):
         raw = ffmpeg(
-            f"-i {name} -vsync passthrough -sws_flags accurate_rnd+full_chroma_int"
+            f"-i {name} -fps_mode passthrough -sws_flags accurate_rnd+full_chroma_int"
             f" -f rawvideo -pix_fmt {pixels} -"
         )
         channels = {"gray": 1, "rgb24": 3, "rgba": 4}[pixels]

@@ -68,7 +68,7 @@ def test_sound_stays_in_step(ffmpeg, transcode, given, name, codec):
     ("inputs", "gap"), [(f"-itsoffset 1 {FLASH} {BEEP}", -1), (f"{FLASH} -itsoffset 1 {BEEP}", 1)]
 )
 def test_a_track_that_starts_late_stays_late(ffmpeg, transcode, name, inputs, gap):
-    ffmpeg(f"{inputs} -vsync passthrough a.mp4")
+    ffmpeg(f"{inputs} -fps_mode passthrough a.mp4")
     transcode("a.mp4", name)
     flash, beep, _ = flash_and_beep(name)
     assert beep - flash == pytest.approx(gap, abs=0.025)

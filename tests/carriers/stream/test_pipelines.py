@@ -63,7 +63,7 @@ def original(tmp_path_factory):
 def test_protect_damage_and_repair_in_each_container(original, tmp_path, suffix):
     sent, damaged = tmp_path / f"sent{suffix}", tmp_path / f"damaged{suffix}"
     run("protect", original, sent, bitrate="300k")
-    played = ffmpeg("-i", sent, "-an", "-f", "rawvideo", "-")
+    played = ffmpeg("-i", sent, "-an", "-fps_mode", "passthrough", "-f", "rawvideo", "-")
     assert len(played.stdout) == FRAMES * 160 * 96 * 3 // 2
     assert not played.stderr
     run("repair", sent, tmp_path / "clean.mkv")
