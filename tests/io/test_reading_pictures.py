@@ -67,9 +67,8 @@ def test_rotated_and_mirrored_video(read, turns, mirrored):
 def test_matrices_ranges_and_depths(ffmpeg, read, bars, pixels, matrix, range_, format):
     picture, inside = bars
     Image.fromarray(picture).save("bars.png")
-    scale = (
-        f"scale=out_color_matrix={matrix[:6] if '2020' in matrix else matrix}:out_range={range_}"
-    )
+    swscale_name = {"bt2020nc": "bt2020", "rgb": "auto"}.get(matrix, matrix)
+    scale = f"scale=out_color_matrix={swscale_name}:out_range={range_}"
     ffmpeg(
         f"-i bars.png -vf {scale}:flags=accurate_rnd -pix_fmt {pixels} -colorspace {matrix}"
         f" -color_range {range_} -c:v ffv1 bars.mkv"
@@ -93,8 +92,8 @@ def test_hdr_looks_natural_and_is_tagged_as_sdr(ffmpeg, read, transcode, transfe
     luma = np.rint(64 + 876 * np.repeat([0, grey, white, 1], 16))
     planes = np.concatenate([np.tile(luma, 16), np.full(2 * 8 * 32, 512)]).astype("<u2")
     ffmpeg(
-        f"-f rawvideo -pix_fmt yuv420p10le -s 64x16 -i - -color_trc {transfer}"
-        " -color_primaries bt2020 -colorspace bt2020nc -c:v ffv1 hdr.mkv",
+        f"-f rawvideo -pix_fmt yuv420p10le -s 64x16 -i - -vf setparams=color_trc={transfer}"
+        ":color_primaries=bt2020:colorspace=bt2020nc -c:v ffv1 hdr.mkv",
         planes.tobytes(),
     )
     tones = rgb(read("hdr.mkv")[1][0])[8, 8::16]
@@ -195,7 +194,8 @@ def test_a_colour_profile_is_applied(read):
 
 
 @pytest.mark.parametrize(
-    "output", ["a.png", "-c:v libvpx-vp9 -lossless 1 a.webm", "-c:v qtrle a.mov", "a.apng"]
+    "output",
+    ["a.png", "-c:v libvpx-vp9 -pix_fmt yuva420p -lossless 1 a.webm", "-c:v qtrle a.mov", "a.apng"],
 )
 def test_alpha_is_kept_or_laid_on_a_colour(ffmpeg, read, output):
     picture = np.zeros((16, 16, 4), np.uint8)
