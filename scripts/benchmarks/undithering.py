@@ -8,6 +8,7 @@ from common import MEDIA, least_milliseconds, parser_for, print_head, print_row,
 from PIL import Image
 
 from streamdither import halftone, inverse_halftone
+from streamdither.cores import at_most
 from streamdither.inverse.methods import METHOD_OPTIONS
 from streamdither.metrics.psnr import psnr
 from streamdither.metrics.similarity import ssim, uiqi
@@ -43,4 +44,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with at_most(1):
+        main()

@@ -1,6 +1,5 @@
 """What the program tells the user while it runs and when it ends. It all goes to stderr."""
 
-import functools
 import logging
 import sys
 import threading
@@ -36,13 +35,14 @@ LOST_THINGS = {  # by a link's `unit`
     "bit": "bits",
 }
 
+_terminal_lock = threading.RLock()
 
-@functools.cache
+
 def _tqdm() -> "type[tqdm[Any]]":
     """Where processes are not forked, its own lock would be reported as leaked after a fault."""
     from tqdm import tqdm
 
-    tqdm.set_lock(threading.RLock())
+    tqdm.set_lock(_terminal_lock)
     return tqdm
 
 

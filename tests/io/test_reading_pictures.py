@@ -67,7 +67,7 @@ def test_rotated_and_mirrored_video(read, turns, mirrored):
 def test_matrices_ranges_and_depths(ffmpeg, read, bars, pixels, matrix, range_, format):
     picture, inside = bars
     Image.fromarray(picture).save("bars.png")
-    swscale_name = {"bt2020nc": "bt2020", "rgb": "auto"}.get(matrix, matrix)
+    swscale_name = {"bt2020nc": "bt2020", "rgb": "bt709"}.get(matrix, matrix)
     scale = f"scale=out_color_matrix={swscale_name}:out_range={range_}"
     ffmpeg(
         f"-i bars.png -vf {scale}:flags=accurate_rnd -pix_fmt {pixels} -colorspace {matrix}"

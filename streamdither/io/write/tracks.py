@@ -308,7 +308,8 @@ def _preroll(sound: Stream, muxer: str) -> Fraction:
         return PREROLL.get(muxer, Fraction(0))
     decoder = sound.codec_context
     samples = getattr(decoder, "initial_padding", decoder.delay)  # PyAV 18 has only the latter
-    return math.ceil(Fraction(samples, decoder.sample_rate or 1) / MILLISECOND) * MILLISECOND
+    seconds = Fraction(max(samples, 0), decoder.sample_rate or 1)
+    return math.ceil(seconds / MILLISECOND) * MILLISECOND
 
 
 def _has_headers(sound: Stream) -> bool:

@@ -70,7 +70,7 @@ def test_only_large_pictures_that_are_not_live_have_lanes():
     assert sender.lanes_for(large, 24) == 2
     assert sender.lanes_for(replace(large, live=True), 24) == 1
     assert sender.lanes_for(replace(large, width=1280, height=720), 24) == 1
-    assert sender.lanes_for(large, 1) == sender.lanes_for(large, 250) == 1
+    assert [sender.lanes_for(large, keyint) for keyint in (11, 12, 96, 97)] == [1, 2, 2, 1]
 
 
 def test_the_second_lane_starts_as_well_as_one_encoder_goes_on(in_lanes, monkeypatch):
