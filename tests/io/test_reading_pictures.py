@@ -67,8 +67,9 @@ def test_rotated_and_mirrored_video(read, turns, mirrored):
 def test_matrices_ranges_and_depths(ffmpeg, read, bars, pixels, matrix, range_, format):
     picture, inside = bars
     Image.fromarray(picture).save("bars.png")
-    swscale_name = {"bt2020nc": "bt2020", "rgb": "bt709"}.get(matrix, matrix)
-    scale = f"scale=out_color_matrix={swscale_name}:out_range={range_}"
+    scale = f"scale=out_range={range_}"
+    if matrix != "rgb":
+        scale += f":out_color_matrix={matrix.removesuffix('nc')}"
     ffmpeg(
         f"-i bars.png -vf {scale}:flags=accurate_rnd -pix_fmt {pixels} -colorspace {matrix}"
         f" -color_range {range_} -c:v ffv1 bars.mkv"
